@@ -1,0 +1,1 @@
+"""Exemplar-based inpainting of scientific images."""
