@@ -1,0 +1,1 @@
+"""The dock widgets: controls only, over the functions in `layers`."""
