@@ -1,0 +1,224 @@
+"""Save a solution as zarr or OME-Zarr."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import dask.array as da
+import numpy as np
+import zarr
+
+from . import ome as ome_format
+from .blocks import Progress, in_regular_chunks, part_of
+from .draft import Draft, fingerprint
+from .geometry import Geometry, default_axes
+from .pyramid import halve_image, halve_mask, level_count, next_level
+from .record import FORMAT_VERSION, KEY, record_of
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+# Where progress stands once the input has been digested, and once the full size is written.
+_CHECKED, _FILLED = 0.1, 0.85
+
+
+def save_zarr(
+    solution: "Solution",
+    path: str | os.PathLike[str],
+    *,
+    ome: bool = True,
+    axes: str | None = None,
+    scale: Sequence[float] | None = None,
+    units: Sequence[str | None] | None = None,
+    translate: Sequence[float] | None = None,
+    nnf: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Path:
+    """Write the filled image, the mask of what was filled and the settings to a zarr store.
+
+    A lazy solution is computed chunk by chunk, on dask's current scheduler. The store is built in
+    ``PATH.partial`` and appears at `path` only when it is whole. If the run is stopped, the same
+    call carries on from there and gives the same bytes.
+
+    Parameters
+    ----------
+    solution
+        What `solve` returned.
+    path
+        The folder to make, such as ``"clean.ome.zarr"``.
+    ome
+        Write OME-Zarr 0.5: a pyramid, with its axes in the order t, c, z, y, x and the mask as the
+        label image ``filled``. Otherwise write one plain array in the image's own axis order, with
+        the mask in its folder ``filled``.
+    axes
+        A letter for each axis of the image, such as ``"tzyx"`` or ``"yxc"``. By default the channel
+        axis is c, and the others are x, y, z and t, from the last.
+    scale, units, translate
+        For each axis of the image: the pixel size, its unit (``"micrometer"``, ``"µm"`` or None)
+        and the position of the first pixel.
+    nnf
+        Also write the nearest-neighbour field, to the folder ``nnf``.
+    overwrite
+        Replace a store at `path`, and discard an unfinished one from other input or settings.
+    progress
+        Called with the fraction done. An exception from it stops the run.
+
+    Returns
+    -------
+    pathlib.Path
+        The store's absolute path.
+
+    Raises
+    ------
+    FileExistsError
+        If something is in the way. Even with `overwrite`, nothing but a zarr store is replaced.
+    ValueError
+        If the axes don't fit the image, or `path` overlaps a store that the solution reads.
+
+    Examples
+    --------
+    >>> solution = solve(zarr.open("slide.zarr"), zarr.open("dust.zarr"))  # doctest: +SKIP
+    >>> save_zarr(solution, "clean.ome.zarr", scale=(0.5, 0.5))  # doctest: +SKIP
+    """
+    shape = solution.image.shape
+    axes = default_axes(len(shape), solution.settings["channel_axis"]) if axes is None else axes
+    if len(axes) != len(shape):
+        raise ValueError(f"axes must have a letter for each axis of shape {shape}; got {axes!r}.")
+    geometry = Geometry.of("".join(axes), scale, units, translate)
+    return write_store(
+        solution, path, geometry, record_of(solution), ome, nnf, overwrite, progress=progress
+    )
+
+
+def write_store(
+    solution: "Solution",
+    path: str | os.PathLike[str],
+    geometry: Geometry,
+    record: dict[str, Any],
+    ome: bool,
+    nnf: bool,
+    overwrite: bool,
+    *,
+    omero: dict[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Do the work of `save_zarr`, with any record and OME-Zarr's channel names and colours."""
+    inputs = [in_regular_chunks(array) for array in _inputs(solution)]
+    target = _check_path(path, inputs, overwrite)
+    arrays, stored = _full_size(solution, geometry, ome)
+    if nnf:
+        arrays["nnf"] = (in_regular_chunks(solution.nnf), _mask_axes(solution, geometry) + "v")
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "settings": record,
+        **dataclasses.asdict(stored),
+        "input_axes": geometry.axes,
+    }
+    layout = {name: array.chunksize for name, (array, _) in arrays.items()}
+    run_id = fingerprint([attributes, layout], inputs, part_of(progress, 0, _CHECKED))
+
+    draft = Draft(target, run_id, overwrite)
+    draft.write(arrays, part_of(progress, _CHECKED, _FILLED if ome else 0.99))
+    if ome:
+        nodata = solution.settings["nodata"]
+        levels = _write_pyramid(draft, stored.axes, nodata, part_of(progress, _FILLED, 0.99))
+        ome_format.write_metadata(draft.store, stored, levels, omero)
+    zarr.open(draft.store, mode="r+").attrs[KEY] = attributes
+    draft.publish(overwrite)
+    if progress:
+        progress(1.0)
+    return target
+
+
+def _inputs(solution: "Solution") -> list[Any]:
+    """Return the arrays that, with the settings, decide what the store will hold."""
+    return [solution.image, solution.mask]
+
+
+def _mask_axes(solution: "Solution", geometry: Geometry) -> str:
+    axes = list(geometry.axes)
+    if solution.mask.ndim < len(axes):
+        del axes[solution.settings["channel_axis"]]
+    return "".join(axes)
+
+
+def _full_size(
+    solution: "Solution", geometry: Geometry, ome: bool
+) -> tuple[dict[str, tuple[da.Array, str]], Geometry]:
+    """Return the image and the mask, with their axes, by path; and the stored geometry."""
+    image = in_regular_chunks(solution.image)
+    mask = in_regular_chunks(solution.mask).astype(np.uint8)
+    if image.dtype.itemsize > 8:
+        raise ValueError(f"zarr can't hold {image.dtype}.")
+    if not ome:
+        mask_axes = _mask_axes(solution, geometry)
+        return {"": (image, geometry.axes), ome_format.LABEL: (mask, mask_axes)}, geometry
+    order = ome_format.axis_order(geometry.axes)
+    if mask.ndim < image.ndim:
+        mask = da.expand_dims(mask, solution.settings["channel_axis"])
+    stored = geometry.take(order)
+    return {
+        "0": (image.transpose(order), stored.axes),
+        f"labels/{ome_format.LABEL}/0": (mask.transpose(order), stored.axes),
+    }, stored
+
+
+def _write_pyramid(draft: Draft, axes: str, nodata: Any, progress: Progress) -> int:
+    """Make each level from the stored one before it, so that no job runs again."""
+    values = [] if nodata is None else np.ravel(np.array(nodata, dtype=object))
+    numbers = [float(value) if isinstance(value, str) else value for value in values]
+    halvers: dict[str, Any] = {
+        "": partial(halve_image, nodata=numbers),
+        f"labels/{ome_format.LABEL}/": halve_mask,
+    }
+    levels = level_count(draft.array("0").shape)
+    for level in range(1, levels):
+        arrays = {
+            f"{group}{level}": (next_level(draft.array(f"{group}{level - 1}"), halve), axes)
+            for group, halve in halvers.items()
+        }
+        draft.write(arrays, part_of(progress, 1 - 4.0 ** (1 - level), 1 - 4.0**-level))
+    return levels
+
+
+def is_store(path: Path) -> bool:
+    """Say whether a path is the folder of a zarr array or group."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
+def _check_path(path: str | os.PathLike[str], inputs: list[da.Array], overwrite: bool) -> Path:
+    if "://" in str(path):
+        raise ValueError(f"path must be a folder on a local or mounted disk; got {path}.")
+    target = Path(path).expanduser().resolve()
+    for source in _stores_read_by(inputs):
+        if source.is_relative_to(target) or target.is_relative_to(source):
+            raise ValueError(f"{target} would overwrite the input {source}; choose another name.")
+    if target.exists():
+        if not overwrite:
+            raise FileExistsError(f"{target} exists. Choose another name, or ask to overwrite it.")
+        if not is_store(target) and (target.is_file() or any(target.iterdir())):
+            raise FileExistsError(f"{target} is not a zarr store, so it will not be overwritten.")
+    return target
+
+
+def _stores_read_by(arrays: list[da.Array]) -> set[Path]:
+    """Find the local zarr arrays at the roots of these graphs."""
+    found = set()
+    for array in arrays:
+        graph: Any = array.dask
+        for name, layer in graph.layers.items():
+            if graph.dependencies[name]:
+                continue
+            # `from_array` keeps its array as a task, or inlined as an argument.
+            indices = getattr(layer, "indices", None)
+            for value in [pair[0] for pair in indices] if indices else layer.values():
+                value = getattr(value, "value", value)
+                if isinstance(value, zarr.Array):
+                    root = getattr(value.store, "root", None) or getattr(value.store, "path", None)
+                    if root:
+                        found.add(Path(root, value.path).resolve())
+    return found
