@@ -1,0 +1,94 @@
+"""Separable filtering and resizing of (z, y, x, channel) arrays."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiling import kernel
+from .vectors import LANES, fma, load, splat, store
+
+
+class Taps(NamedTuple):
+    """For each output position along one axis, the inputs that it sums and their weights."""
+
+    index: np.ndarray
+    weight: np.ndarray
+
+
+def _taps(index: np.ndarray, weight: np.ndarray, length: int) -> Taps:
+    weight = weight * ((index >= 0) & (index < length))
+    weight /= weight.sum(axis=1, keepdims=True)
+    return Taps(np.clip(index, 0, length - 1).astype(np.int64), weight.astype(np.float32))
+
+
+def tent(length: int, ratio: float, size: int | None = None) -> Taps | None:
+    """Resize linearly, one output per `ratio` inputs, averaging where that shrinks."""
+    if ratio == 1:
+        return None
+    size = size or math.ceil(length / ratio - 1e-9)
+    centre = np.clip((np.arange(size) + 0.5) * ratio - 0.5, 0, length - 1)[:, None]
+    reach = max(ratio, 1.0)
+    index = np.floor(centre - reach) + 1 + np.arange(math.ceil(2 * reach))
+    return _taps(index, np.maximum(1 - np.abs(index - centre) / reach, 0), length)
+
+
+def window(length: int, weights: np.ndarray, step: int = 1) -> Taps | None:
+    """Average with centred `weights`, and keep every `step`-th result."""
+    if length == 1:
+        return None
+    index = np.arange(0, length, step)[:, None] + np.arange(len(weights)) - len(weights) // 2
+    return _taps(index, np.asarray(weights, float), length)
+
+
+def gaussian(sigma: float, radius: int | None = None) -> np.ndarray:
+    """Sample a Gaussian, without normalising it."""
+    radius = math.ceil(2.5 * sigma) if radius is None else radius
+    return np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+
+
+@kernel
+def _along_axis(
+    source: np.ndarray,
+    out: np.ndarray,
+    outer: int,
+    length: int,
+    inner: int,
+    index: np.ndarray,
+    weight: np.ndarray,
+) -> None:
+    size, count = index.shape
+    for a in range(outer):
+        for m in range(size):
+            start = (a * size + m) * inner
+            last = (a * length + index[m, count - 1]) * inner
+            for b in range(0, inner, LANES):
+                # Lanes past `inner` land on outputs that are written later.
+                if last + b + LANES <= source.size and start + b + LANES <= out.size:
+                    vector = splat(0)
+                    for k in range(count):
+                        value = load(source, (a * length + index[m, k]) * inner + b)
+                        vector = fma(splat(weight[m, k]), value, vector)
+                    store(out, start + b, vector)
+                else:
+                    for lane in range(b, min(b + LANES, inner)):
+                        number = np.float32(0)
+                        for k in range(count):
+                            number += (
+                                weight[m, k] * source[(a * length + index[m, k]) * inner + lane]
+                            )
+                        out[start + lane] = number
+
+
+def resample(array: np.ndarray, taps: Sequence[Taps | None]) -> np.ndarray:
+    """Apply one `Taps` to each leading axis of `array`; ``None`` leaves an axis alone."""
+    array = np.ascontiguousarray(array, np.float32)
+    for axis, along in enumerate(taps):
+        if along is not None:
+            before, after = array.shape[:axis], array.shape[axis + 1 :]
+            out = np.empty((*before, len(along.index), *after), np.float32)
+            sizes = math.prod(before), array.shape[axis], math.prod(after)
+            _along_axis(array.reshape(-1), out.reshape(-1), *sizes, *along)
+            array = out
+    return array

@@ -1,0 +1,71 @@
+"""What the patches that cover a pixel say it should be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiling import kernel
+from .vectors import LANES, add, fma, load, multiply, splat, store
+
+
+class Ballot(NamedTuple):
+    """The patches' matches, as the voting kernels read them."""
+
+    slots: np.ndarray  # per pixel, its row in `shift`; the last row stands for "no patch here"
+    shift: np.ndarray  # (patch, place in its queue)
+    steps: np.ndarray  # from a patch's centre to each of its pixels
+    shares: np.ndarray  # the weight of each of those pixels
+    source: np.ndarray  # per pixel, whether it may be copied
+    partial: bool  # whether exemplars hold pixels that may not
+
+
+@kernel
+def mean(
+    ballot: Ballot,
+    weights: np.ndarray,
+    data: np.ndarray,
+    features: int,
+    points: np.ndarray,
+    out: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Write the weighted mean of the votes at `points`, and the sum of their weights.
+
+    The rows of `out` are whole vectors. A point without votes keeps its value.
+    """
+    queue, width = ballot.shift.shape[1], out.shape[1]
+    for n in range(len(points)):
+        point = points[n]
+        for first in range(0, features, LANES):
+            even = odd = splat(0)
+            weight = other = np.float32(0)
+            for place in range(queue):
+                for k in range(len(ballot.steps)):
+                    patch = np.uint64(ballot.slots[np.uint64(point - ballot.steps[k])])
+                    source = point + ballot.shift[patch, place]
+                    share = ballot.shares[k] * weights[patch, place]
+                    if ballot.partial:
+                        share *= np.float32(ballot.source[np.uint64(source)])
+                    # Two sums take turns, so that one addition needn't wait for the last.
+                    even, odd = odd, fma(splat(share), load(data, source * features + first), even)
+                    weight, other = other, weight + share
+            weight += other
+            totals[n] = weight
+            if weight > 1e-30:
+                store(out, n * width + first, multiply(add(even, odd), splat(1 / weight)))
+            else:
+                store(out, n * width + first, load(data, point * features + first))
+
+
+@kernel
+def best(ballot: Ballot, scores: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+    """Write, for each point, the covering patch with the highest score times share."""
+    for n in range(len(points)):
+        point = points[n]
+        winner, highest = ballot.slots[point], np.float32(0)
+        for k in range(len(ballot.steps)):
+            patch = ballot.slots[np.uint64(point - ballot.steps[k])]
+            score = scores[np.uint64(patch)] * ballot.shares[k]
+            if score > highest and ballot.source[point + ballot.shift[np.uint64(patch), 0]]:
+                winner, highest = patch, score
+        out[n] = winner

@@ -1,0 +1,42 @@
+"""The inpainting methods. Pass one, or its name, as ``method=``."""
+
+from .auto import Auto
+from .base import Method
+from .local import Biharmonic, Harmonic
+from .newson import Newson
+
+__all__ = [
+    "Auto",
+    "Biharmonic",
+    "Harmonic",
+    "Method",
+    "Newson",
+    "get",
+    "names",
+]
+
+_ALL: tuple[type[Method], ...] = (
+    Auto,
+    Newson,
+    Harmonic,
+    Biharmonic,
+)
+
+
+def names() -> list[str]:
+    """List the methods' names, the default first."""
+    return [method.name for method in _ALL]
+
+
+def get(name: str) -> type[Method]:
+    """Find a method's class by its name.
+
+    Raises
+    ------
+    ValueError
+        If no method has that name.
+    """
+    for method in _ALL:
+        if method.name == name:
+            return method
+    raise ValueError(f"Unknown method {name!r}. Choose one of: {', '.join(names())}.")

@@ -1,0 +1,131 @@
+"""Newson, Almansa, Gousseau and Pérez 2017: Non-Local Patch-Based Image Inpainting."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..engine.canvas import Canvas
+from ..engine.distance import Metric, Patch
+from ..engine.field import Field
+from ..engine.resample import gaussian, window
+from ..engine.scene import Scene, pyramid
+from ..engine.texture import texture_features
+from . import _starts
+from ._multiscale import Stage, descend, thickness
+from .base import Fill, Method, Run
+from .parameters import parameter, patch_size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Newson(Method):
+    """Matches texture as well as intensity, and ends by copying from the best patch, so that fine
+    grain survives.
+
+    The parameters' defaults are the paper's (section 3.6).
+    """
+
+    name = "newson"
+    title = "Textured patches (Newson)"
+    citation = "Newson, Almansa, Gousseau and Pérez 2017, Non-Local Patch-Based Image Inpainting"
+
+    patch_size: int = patch_size(7)
+    texture_weight: float = parameter(
+        "float",
+        50.0,
+        "How much local roughness counts beside intensity when patches are compared (λ). "
+        "Zero compares intensity alone.",
+        minimum=0,
+        maximum=1e4,
+    )
+    levels: int | None = parameter(
+        "int",
+        None,
+        "Number of resolutions, each half the last. Left empty, it follows the hole's thickness.",
+        minimum=1,
+        maximum=12,
+    )
+    start: str = parameter(
+        "choice",
+        "onion",
+        "The first guess: peeled inwards from the edge, a smooth fill, or the edge's mean.",
+        choices=("onion", "smooth", "mean"),
+    )
+    iterations: int = parameter(
+        "int", 10, "Most rounds of search and update per level.", minimum=1, maximum=1000
+    )
+    tolerance: float = parameter(
+        "float",
+        0.1,
+        "A level ends when its pixels change by less than this on average.",
+        unit="grey levels",
+        minimum=0,
+        maximum=255,
+    )
+    passes: int = parameter(
+        "int",
+        10,
+        "Most PatchMatch passes per search; it ends sooner once a pass gains under 1%.",
+        minimum=1,
+        maximum=100,
+    )
+
+    def _fill(self, scene: Scene, run: Run) -> Fill:
+        channels = scene.channels
+        levels = self.levels or max(round(math.log2(2 * thickness(scene) / self.patch_size)), 1)
+        if self.texture_weight:
+            scene = scene.with_channels(texture_features(scene, 2**levels))
+        scenes = pyramid(scene, levels, self.patch_size, shrink=partial(_halve, channels=channels))
+        stage, energy = descend(scenes, lambda level: _Stage(self, level, channels, run), run)
+        canvas, winners = stage.canvas, stage.field.best()
+        # The last step, (5), copies from the best patch where the others average.
+        canvas.pixels[canvas.hole] = canvas.pixels[canvas.hole + stage.field.shift[winners, 0]]
+        return stage.result(energy, winners)
+
+
+def _halve(scene: Scene, ratio: tuple[float, ...], channels: int) -> Scene:
+    """Blur the image as in section 3.5, and subsample the texture features without blur."""
+    taps = [
+        window(n, gaussian(1.5, radius=1), 2) if r > 1 else None
+        for n, r in zip(scene.shape, ratio, strict=True)
+    ]
+    coarse = scene.shrink(ratio, taps)
+    picked = tuple(slice(None, None, int(r)) for r in ratio)
+    sharp = (scene.known[picked] & coarse.known)[..., None]
+    np.copyto(coarse.values[..., channels:], scene.values[picked][..., channels:], where=sharp)
+    return coarse
+
+
+def percentile_weights(distances: np.ndarray) -> np.ndarray:
+    """Weigh squared distances as in (4), with σ at their 75th percentile."""
+    finite = distances[np.isfinite(distances)]
+    if not len(finite):
+        return np.zeros(distances.shape, np.float32)
+    rank = 3 * (len(finite) - 1) // 4
+    scale = np.partition(finite, rank)[rank] + np.float32(1e-6)
+    return np.exp(-np.minimum(distances / (2 * scale), np.float32(40)))
+
+
+class _Stage(Stage):
+    def __init__(self, method: Newson, scene: Scene, channels: int, run: Run) -> None:
+        self.method, self.iterations, self.tolerance = method, method.iterations, method.tolerance
+        patch = Patch(scene.radius(method.patch_size))
+        canvas = Canvas(scene, np.maximum(patch.radius, 2))
+        # The paper's λ stands beside the sum over three colours.
+        weights = [1 / channels] * channels + [method.texture_weight / 3] * (
+            scene.channels - channels
+        )
+        super().__init__(canvas, [Field(canvas, patch, Metric(weights), run.team)], channels, run)
+
+    def start(self) -> None:
+        if self.method.start == "onion":
+            _starts.onion(self.field, self.run.rng, percentile_weights)
+        else:
+            getattr(_starts, self.method.start)(self.canvas)
+
+    def search(self, iteration: int) -> None:
+        self.field.search(self.run.rng, self.method.passes, enough=0.01)
+
+    def weights(self, field: Field) -> np.ndarray:
+        return percentile_weights(field.cost[:, 0])

@@ -1,0 +1,89 @@
+"""The arrays that a run reads, and how each block of them is to be understood."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .axes import Axes, Box, Plane
+
+_BLOCK = 1 << 20
+
+
+def is_lazy(array: Any) -> bool:
+    """Say whether `array` is a dask array, without importing dask."""
+    return hasattr(array, "__dask_graph__")
+
+
+def nonzero(block: np.ndarray) -> np.ndarray:
+    """Read a block of a mask."""
+    block = np.ma.filled(block, 0)
+    return block if block.dtype == bool else block != 0
+
+
+@dataclass(frozen=True)
+class Unmeasured:
+    """Finds the values of an image that aren't data: non-finite, no-data or masked."""
+
+    nodata: tuple[float, ...] = ()
+
+    def values(self, dtype: np.dtype) -> list[Any]:
+        """Give the no-data values that `dtype` can hold, as it holds them."""
+        if dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                return [dtype.type(value) for value in self.nodata]
+        low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        return [dtype.type(v) for v in self.nodata if low <= v <= high and v == int(v)]
+
+    def possible(self, block: np.ndarray) -> bool:
+        return block.dtype.kind == "f" or bool(self.nodata) or np.ma.isMaskedArray(block)
+
+    def __call__(self, block: np.ndarray) -> np.ndarray:
+        data = np.ma.getdata(block)
+        found = ~np.isfinite(data) if data.dtype.kind == "f" else np.zeros(data.shape, bool)
+        for value in self.values(data.dtype):
+            found |= data == value
+        return found | np.ma.getmaskarray(block) if np.ma.isMaskedArray(block) else found
+
+
+class Input(NamedTuple):
+    """An array over the image, or over some of its axes."""
+
+    array: Any
+    own: tuple[int, ...]  # the image axis of each of its axes
+    convert: Callable[[np.ndarray], np.ndarray] = np.asanyarray
+
+    def region(self, axes: Axes, plane: Plane, box: Box) -> tuple[slice, ...]:
+        slices = axes.region(plane, box)
+        return tuple(slices[axis] for axis in self.own)
+
+    def read(self, axes: Axes, plane: Plane, box: Box) -> np.ndarray:
+        """Read a box of a plane, as (z, y, x, channel)."""
+        block = self.array[self.region(axes, plane, box)]
+        block = block.compute() if is_lazy(block) else block
+        return axes.arrange(self.convert(block), self.own, box)
+
+
+def block_chunks(shape: tuple[int, ...], whole: int | None = None) -> tuple[tuple[int, ...], ...]:
+    """Cut an array into blocks of about a million elements, but not along the axis `whole`."""
+    sides = list(shape)
+    free = [axis for axis in range(len(shape)) if axis != whole]
+    while np.prod([sides[axis] for axis in free], dtype=float) > _BLOCK:
+        # Rows stay long, since they are contiguous.
+        axis = max(free, key=lambda a: sides[a] / (4 if a == free[-1] else 1))
+        sides[axis] = 1 << (sides[axis] - 1).bit_length() - 1
+    return tuple(
+        (side,) * (n // side) + (n % side,) * (n % side > 0) if n else (0,)
+        for n, side in zip(shape, sides, strict=True)
+    )
+
+
+def blocks(
+    chunks: tuple[tuple[int, ...], ...],
+) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
+    """Give the index and the slices of each chunk."""
+    edges = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]
+    for index in itertools.product(*(range(len(sizes)) for sizes in chunks)):
+        yield index, tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))
