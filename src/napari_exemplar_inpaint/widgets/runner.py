@@ -105,6 +105,13 @@ class Runner(QWidget):
             self.say("Cancelled.")
             self._set_task(None)
 
+    def attempt(self, action: Callable[[], Any]) -> None:
+        """Call `action` now, on the GUI thread; an exception from it becomes the message."""
+        try:
+            action()
+        except Exception as error:
+            self.fail(error)
+
     def say(self, text: str) -> None:
         """Show a message, or none."""
         self.message.setStyleSheet("")

@@ -1,0 +1,24 @@
+"""napari layers in, napari layers out: all that the widgets do, for scripts. Needs no Qt."""
+
+from .inputs import new_mask
+from .origin import outline_source, source_of
+from .record import as_python, methods_sentence, replay_layers, save_result, settings_of
+from .results import inpaint_layers, overlay, solution_of
+from .viewing import flip, keep_result, show_result
+
+__all__ = [
+    "as_python",
+    "flip",
+    "inpaint_layers",
+    "keep_result",
+    "methods_sentence",
+    "new_mask",
+    "outline_source",
+    "overlay",
+    "replay_layers",
+    "save_result",
+    "settings_of",
+    "show_result",
+    "solution_of",
+    "source_of",
+]

@@ -1,0 +1,103 @@
+"""Small controls that the panels share."""
+
+import html
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Widget
+from napari.layers import Layer
+from qtpy.QtWidgets import QComboBox, QGridLayout, QPushButton, QWidget
+from superqt import QCollapsible
+
+
+def tip(text: str) -> str:
+    """Return a tooltip that Qt will wrap, which it does only for rich text."""
+    return f"<p>{html.escape(text)}</p>"
+
+
+def combo(**options: Any) -> ComboBox:
+    """Return a list to choose from, whose longest entry doesn't widen the dock."""
+    box = ComboBox(**options)
+    box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.native.setMinimumContentsLength(6)
+    return box
+
+
+class LayerChoice:
+    """A choice among the viewer's layers that survives their renaming and reordering."""
+
+    def __init__(
+        self,
+        layers: Sequence[Layer],
+        accepts: Callable[[Layer], bool],
+        label: str,
+        tooltip: str,
+        nothing: str = "none",
+    ) -> None:
+        self._layers, self._accepts, self._nothing = layers, accepts, nothing
+        self.box = combo(choices=self._choices, label=label, tooltip=tip(tooltip))
+
+    @property
+    def value(self) -> Layer | None:
+        """The chosen layer."""
+        return self.box.value
+
+    @value.setter
+    def value(self, layer: Layer | None) -> None:
+        self.box.value = layer
+
+    def candidates(self) -> list[Layer]:
+        """List the layers on offer, the topmost first."""
+        return [layer for layer in list(self._layers)[::-1] if self._accepts(layer)]
+
+    def refresh(self) -> None:
+        """Follow the viewer's list of layers."""
+        chosen = self.value
+        with self.box.changed.blocked():
+            self.box.choices = []
+            self.box.reset_choices()
+            self.value = chosen if chosen in self.candidates() else None
+
+    def _choices(self, _: Widget) -> list[tuple[str, Layer | None]]:
+        return [(f"({self._nothing})", None), *((one.name, one) for one in self.candidates())]
+
+
+def form(*rows: Widget | LayerChoice) -> Container:
+    """Return labelled controls, one a row."""
+    container = Container(
+        widgets=[row.box if isinstance(row, LayerChoice) else row for row in rows]
+    )
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
+    return container
+
+
+def button(text: str, tooltip: str, action: Callable[[], Any]) -> QPushButton:
+    """Return a button that calls `action` with no argument."""
+    made = QPushButton(text)
+    made.setToolTip(tip(tooltip))
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def grid(*rows: Sequence[QWidget]) -> QWidget:
+    """Return rows of widgets, each row as wide as the rest."""
+    panel = QWidget()
+    layout = QGridLayout(panel)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    columns = max(map(len, rows))
+    for y, row in enumerate(rows):
+        for x, widget in enumerate(row):
+            layout.addWidget(widget, y, x, 1, columns - x if x == len(row) - 1 else 1)
+    return panel
+
+
+def folded(title: str, content: QWidget) -> QCollapsible:
+    """Return a section that starts closed."""
+    section = QCollapsible(title, collapsedIcon="▶", expandedIcon="▼")
+    for layout in filter(None, (section.layout(), section.content().layout())):
+        layout.setContentsMargins(0, 0, 0, 2)
+    section.addWidget(content)
+    section.collapse(animate=False)
+    return section
