@@ -18,22 +18,38 @@ _LARGEST_CHUNK = 16 * 2**20
 _USUAL_CHUNK = 2 * 2**20
 
 
+def _first_in_plane(shape: Sequence[int]) -> int:
+    # A short last axis holds colours, which belong together.
+    return max(0, len(shape) - (3 if shape and shape[-1] <= 4 else 2))
+
+
 def chunk_shape(shape: Sequence[int], itemsize: int, limit: int = _USUAL_CHUNK) -> tuple[int, ...]:
     """Cut a shape down to `limit` bytes: first across the planes, then within them."""
     chunk = [max(1, side) for side in shape]
-    # A short last axis holds colours, which belong together.
-    first_in_plane = max(0, len(chunk) - (3 if chunk[-1] <= 4 else 2))
     while math.prod(chunk) * itemsize > limit:
-        across = [axis for axis in range(first_in_plane) if chunk[axis] > 1]
+        across = [axis for axis in range(_first_in_plane(shape)) if chunk[axis] > 1]
         axis = across[0] if across else int(np.argmax(chunk))
         chunk[axis] = 1 << ((chunk[axis] - 1).bit_length() - 1)  # the next lower power of two
     return tuple(chunk)
 
 
+def gathered_chunks(chunks: Sequence[int], shape: Sequence[int], itemsize: int) -> tuple[int, ...]:
+    """Join a file's small strips or tiles within a plane, since each dask task has its cost."""
+    chunk = list(chunks)
+    plane = range(_first_in_plane(shape), len(shape))
+    while 2 * math.prod(chunk) * itemsize <= _USUAL_CHUNK:
+        short = [axis for axis in plane if chunk[axis] < shape[axis]]
+        if not short:
+            break
+        chunk[min(short, key=chunk.__getitem__)] *= 2
+    return tuple(map(min, chunk, shape))
+
+
 def in_regular_chunks(array: Any) -> da.Array:
     """Return any array as a dask array whose chunks zarr can store one for one."""
     if isinstance(array, da.Array):
-        return array.rechunk(chunk_shape(array.chunksize, array.itemsize, _LARGEST_CHUNK))
+        largest = [max(sides) for sides in array.chunks]
+        return array.rechunk(chunk_shape(largest, array.itemsize, _LARGEST_CHUNK))
     if isinstance(array, np.ndarray):
         # Views, since `from_array` would copy the whole array.
         chunks = da.core.normalize_chunks(chunk_shape(array.shape, array.itemsize), array.shape)
@@ -67,7 +83,7 @@ def run(calls: Sequence[Call], progress: Progress) -> list[Any]:
         (name, number): (function, (array.name, *index))
         for number, (function, array, index) in enumerate(calls)
     }
-    arrays = list({array.name: array for _, array, _ in calls}.values())
+    arrays: list[Any] = list({array.name: array for _, array, _ in calls}.values())
     graph = HighLevelGraph.from_collections(name, layer, dependencies=arrays)
     keys = list(layer)
     graph = da.Array.__dask_optimize__(graph, keys)

@@ -90,7 +90,7 @@ class Draft:
         return zarr.create_array(
             folder,
             shape=array.shape,
-            chunks=array.chunksize,
+            chunks=tuple(map(int, array.chunksize)),
             dtype=array.dtype.newbyteorder("="),
             dimension_names=list(axes) if len(set(axes)) == len(axes) else None,
             zarr_format=3,

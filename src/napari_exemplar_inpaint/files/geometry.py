@@ -49,6 +49,12 @@ def default_axes(ndim: int, channel_axis: int | None = None) -> str:
     return OME_ORDER if axes == "ctzyx" and channel_axis is None else axes
 
 
+def name_unknown_axes(axes: str) -> str:
+    """Call each axis named q, from the last, z, t or c, as far as those are free."""
+    spare = (name for name in "ztc" if name not in axes)
+    return "".join(next(spare, "q") if name == "q" else name for name in axes[::-1])[::-1]
+
+
 @dataclass(frozen=True)
 class Geometry:
     """The name, pixel size, unit and origin of each axis. An axis named q is of unknown kind."""

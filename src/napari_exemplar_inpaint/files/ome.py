@@ -22,7 +22,7 @@ def axis_order(axes: str) -> list[int]:
 
 
 def write_metadata(
-    store: Path, geometry: Geometry, levels: int, omero: dict[str, Any] | None
+    store: Path, geometry: Geometry, levels: int, carried: dict[str, Any] | None
 ) -> None:
     """Describe the arrays ``0``, ``1``, ... and those of the label image, as OME-Zarr 0.5."""
     from ome_zarr import writer  # slow to import
@@ -45,8 +45,7 @@ def write_metadata(
     writer.write_multiscales_metadata(label, datasets, version, axes, name=LABEL)
     colors: list[Any] = [{"label-value": 1, "rgba": [255, 0, 255, 128]}]
     writer.write_label_metadata(labels, LABEL, colors, fmt=version, source={"image": "../../"})
-    if omero:
-        writer.add_metadata(image, {"omero": omero}, version)
+    writer.add_metadata(image, carried or {}, version)
 
 
 def _dataset(geometry: Geometry, level: int) -> dict[str, Any]:

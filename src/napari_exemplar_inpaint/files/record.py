@@ -1,15 +1,14 @@
 """What every output says about how it was made."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from ..solution import Solution
+from ..solution import Solution
 
 KEY = "exemplar_inpaint"
 FORMAT_VERSION = 1
 
 
-def record_of(solution: "Solution", **more: Any) -> dict[str, Any]:
+def record_of(solution: Solution, **more: Any) -> dict[str, Any]:
     """Return the settings, with what was filled and anything `more` beside them."""
     return {
         **solution.settings,

@@ -2,15 +2,16 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask.array as da
 import numpy as np
 import zarr
 
+from ..solution import Solution
 from . import ome as ome_format
 from .blocks import Progress, in_regular_chunks, part_of
 from .draft import Draft, fingerprint
@@ -18,15 +19,12 @@ from .geometry import Geometry, default_axes
 from .pyramid import halve_image, halve_mask, level_count, next_level
 from .record import FORMAT_VERSION, KEY, record_of
 
-if TYPE_CHECKING:
-    from ..solution import Solution
-
 # Where progress stands once the input has been digested, and once the full size is written.
 _CHECKED, _FILLED = 0.1, 0.85
 
 
 def save_zarr(
-    solution: "Solution",
+    solution: Solution,
     path: str | os.PathLike[str],
     *,
     ome: bool = True,
@@ -90,26 +88,33 @@ def save_zarr(
         raise ValueError(f"axes must have a letter for each axis of shape {shape}; got {axes!r}.")
     geometry = Geometry.of("".join(axes), scale, units, translate)
     return write_store(
-        solution, path, geometry, record_of(solution), ome, nnf, overwrite, progress=progress
+        solution,
+        path,
+        geometry,
+        record_of(solution),
+        is_ome=ome,
+        nnf=nnf,
+        overwrite=overwrite,
+        progress=progress,
     )
 
 
 def write_store(
-    solution: "Solution",
+    solution: Solution,
     path: str | os.PathLike[str],
     geometry: Geometry,
     record: dict[str, Any],
-    ome: bool,
+    *,
+    is_ome: bool,
     nnf: bool,
     overwrite: bool,
-    *,
-    omero: dict[str, Any] | None = None,
+    carried: dict[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Path:
-    """Do the work of `save_zarr`, with any record and OME-Zarr's channel names and colours."""
+    """Do the work of `save_zarr`, with any record, and attributes `carried` from the input."""
     inputs = [in_regular_chunks(array) for array in _inputs(solution)]
-    target = _check_path(path, inputs, overwrite)
-    arrays, stored = _full_size(solution, geometry, ome)
+    target = check_path(path, overwrite, _stores_read_by(inputs))
+    arrays, stored = _full_size(solution, geometry, is_ome)
     if nnf:
         arrays["nnf"] = (in_regular_chunks(solution.nnf), _mask_axes(solution, geometry) + "v")
     attributes = {
@@ -122,11 +127,13 @@ def write_store(
     run_id = fingerprint([attributes, layout], inputs, part_of(progress, 0, _CHECKED))
 
     draft = Draft(target, run_id, overwrite)
-    draft.write(arrays, part_of(progress, _CHECKED, _FILLED if ome else 0.99))
-    if ome:
-        nodata = solution.settings["nodata"]
+    draft.write(arrays, part_of(progress, _CHECKED, _FILLED if is_ome else 0.99))
+    if is_ome:
+        nodata = solution.settings["nodata"] or []
         levels = _write_pyramid(draft, stored.axes, nodata, part_of(progress, _FILLED, 0.99))
-        ome_format.write_metadata(draft.store, stored, levels, omero)
+        ome_format.write_metadata(draft.store, stored, levels, carried)
+    elif carried:
+        zarr.open(draft.store, mode="r+").attrs.update(carried)
     zarr.open(draft.store, mode="r+").attrs[KEY] = attributes
     draft.publish(overwrite)
     if progress:
@@ -134,12 +141,15 @@ def write_store(
     return target
 
 
-def _inputs(solution: "Solution") -> list[Any]:
+def _inputs(solution: Solution) -> list[Any]:
     """Return the arrays that, with the settings, decide what the store will hold."""
-    return [solution.image, solution.mask]
+    if not isinstance(solution.image, da.Array):
+        return [solution.image, solution.mask]
+    results: Any = solution._results
+    return list({source.array.name: source.array for source in results._inputs.values()}.values())
 
 
-def _mask_axes(solution: "Solution", geometry: Geometry) -> str:
+def _mask_axes(solution: Solution, geometry: Geometry) -> str:
     axes = list(geometry.axes)
     if solution.mask.ndim < len(axes):
         del axes[solution.settings["channel_axis"]]
@@ -147,7 +157,7 @@ def _mask_axes(solution: "Solution", geometry: Geometry) -> str:
 
 
 def _full_size(
-    solution: "Solution", geometry: Geometry, ome: bool
+    solution: Solution, geometry: Geometry, ome: bool
 ) -> tuple[dict[str, tuple[da.Array, str]], Geometry]:
     """Return the image and the mask, with their axes, by path; and the stored geometry."""
     image = in_regular_chunks(solution.image)
@@ -167,12 +177,10 @@ def _full_size(
     }, stored
 
 
-def _write_pyramid(draft: Draft, axes: str, nodata: Any, progress: Progress) -> int:
+def _write_pyramid(draft: Draft, axes: str, nodata: list[float], progress: Progress) -> int:
     """Make each level from the stored one before it, so that no job runs again."""
-    values = [] if nodata is None else np.ravel(np.array(nodata, dtype=object))
-    numbers = [float(value) if isinstance(value, str) else value for value in values]
     halvers: dict[str, Any] = {
-        "": partial(halve_image, nodata=numbers),
+        "": partial(halve_image, nodata=nodata),
         f"labels/{ome_format.LABEL}/": halve_mask,
     }
     levels = level_count(draft.array("0").shape)
@@ -190,11 +198,12 @@ def is_store(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def _check_path(path: str | os.PathLike[str], inputs: list[da.Array], overwrite: bool) -> Path:
+def check_path(path: str | os.PathLike[str], overwrite: bool, inputs: Iterable[Path] = ()) -> Path:
+    """Return the absolute path of a store that may be written there."""
     if "://" in str(path):
         raise ValueError(f"path must be a folder on a local or mounted disk; got {path}.")
     target = Path(path).expanduser().resolve()
-    for source in _stores_read_by(inputs):
+    for source in inputs:
         if source.is_relative_to(target) or target.is_relative_to(source):
             raise ValueError(f"{target} would overwrite the input {source}; choose another name.")
     if target.exists():
