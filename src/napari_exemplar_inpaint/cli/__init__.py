@@ -1,0 +1,5 @@
+"""The ``exemplar-inpaint`` command."""
+
+from .command import main
+
+__all__ = ["main"]

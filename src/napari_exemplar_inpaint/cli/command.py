@@ -1,0 +1,144 @@
+"""Run the command: one line for each error, and an exit status for the batch."""
+
+import argparse
+import contextlib
+import re
+import sys
+import traceback
+import warnings
+from collections import ChainMap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import dask
+from tqdm import tqdm
+
+from ..files.blocks import Progress
+from ..files.outputs import identities
+from . import batch
+from .arguments import PROGRAM, help_text, parse
+from .fill import Filler
+
+_FAILED, _WRONG_USE, _INTERRUPTED = 1, 2, 130
+_EXPECTED = (ValueError, TypeError, OSError, MemoryError)
+_LOCAL_SCHEDULERS = ("threads", "processes", "synchronous")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``exemplar-inpaint`` and return its exit status.
+
+    Parameters
+    ----------
+    argv
+        The arguments; by default those of this process.
+    """
+    words = sys.argv[1:] if argv is None else list(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console that lacks a name's letters mustn't stop us
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        arguments = parse(words)
+        if arguments.help:
+            print(help_text(arguments.method or "auto"), end="")
+            return 0
+        items = batch.plan(arguments)
+        filler = Filler(arguments, lambda path, note: _say(f"note: {path}: {note}"))
+        with _scheduler(arguments), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"note: {message}")
+            return _fill_all(items, filler, arguments)
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return _INTERRUPTED
+    except Exception as error:
+        _report(error, "--traceback" in words)
+        return _WRONG_USE
+
+
+def _fill_all(items: list[batch.Item], filler: Filler, arguments: argparse.Namespace) -> int:
+    mask = items[0].mask
+    inputs = [*(item.image for item in items), *filler.shared_inputs()]
+    if mask and not batch.is_folder(mask):
+        inputs.append(mask)
+        try:
+            filler.read_mask(mask)  # once, so that a bad mask is one error
+        except Exception as error:
+            _report(error, arguments.traceback)
+            return _FAILED
+    protected = identities(inputs)
+    failures = 0
+    for number, item in enumerate(items, 1):
+        label = item.image.name + (f" ({number}/{len(items)})" if len(items) > 1 else "")
+        try:
+            item.output.check_paths(ChainMap(protected, identities([item.mask_file()])))
+            with _progress_bar(label, arguments.quiet) as progress:
+                solution = filler.fill(item, progress)
+        except Exception as error:  # whatever is wrong with one file, the others go on
+            _report(error, arguments.traceback, item.image)
+            failures += 1
+            continue
+        if not arguments.quiet:
+            share = f"{100 * solution.filled_fraction:.3g}%"
+            print(f"{item.output.path}: filled {solution.filled_count:,} pixels ({share})")
+    if failures and len(items) > 1:
+        _say(f"{failures} of {len(items)} images failed")
+    return _FAILED if failures else 0
+
+
+@contextlib.contextmanager
+def _progress_bar(label: str, quiet: bool) -> Iterator[Progress]:
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    # `disable=None` keeps the bar out of log files.
+    with tqdm(desc=label, total=1, bar_format=layout, leave=False, disable=quiet or None) as bar:
+
+        def advance(fraction: float) -> None:
+            with bar.get_lock():
+                bar.update(max(0.0, min(fraction, 0.9999) - bar.n))
+
+        yield advance
+
+
+@contextlib.contextmanager
+def _scheduler(arguments: argparse.Namespace) -> Iterator[None]:
+    name = arguments.scheduler or "threads"
+    if name in _LOCAL_SCHEDULERS:
+        with dask.config.set(scheduler=name, num_workers=arguments.workers):
+            yield
+        return
+    if not re.fullmatch(r"(\w+://)?[^/\s]+:\d+", name):
+        raise ValueError(
+            f"--scheduler must be {', '.join(_LOCAL_SCHEDULERS)} or an address such as "
+            f"tcp://host:8786; got {name}."
+        )
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            'A cluster needs dask.distributed: pip install "napari-exemplar-inpaint[distributed]"'
+        ) from None
+    with Client(name):
+        yield
+
+
+def _say(message: str) -> None:
+    tqdm.write(f"{PROGRAM}: {' '.join(message.splitlines())}", sys.stderr)
+
+
+def _report(error: Exception, with_traceback: bool, path: Path | None = None) -> None:
+    if with_traceback:
+        traceback.print_exception(error)
+    message = _as_options(str(error)) or type(error).__name__
+    if not isinstance(error, _EXPECTED):
+        message = f"unexpected {type(error).__name__}: {message} (--traceback shows where)"
+    _say(f"error: {path}: {message}" if path and str(path) not in message else f"error: {message}")
+
+
+def _as_options(message: str) -> str:
+    """Spell the arguments that a message suggests as the command's options."""
+
+    def option(match: re.Match[str]) -> str:
+        value = re.sub(r"[()\s]", "", match[2]).strip(",").lower() or "none"
+        return f"--{match[1].replace('_', '-')} {value}"
+
+    message = re.sub(r"`?\b(channel_axis|stack_axes)=(\([^)]*\)|-?\w+)`?", option, message)
+    names = r"`(channel_axis|stack_axes|nodata|spacing|source|seed)`"
+    return re.sub(names, lambda match: "--" + match[1].replace("_", "-"), message)
