@@ -1,5 +1,6 @@
 """The inpainting methods. Pass one, or its name, as ``method=``."""
 
+from .arias import NLGradientMedians, NLMeans, NLMedians, NLPoisson
 from .auto import Auto
 from .base import Method
 from .local import Biharmonic, Harmonic
@@ -10,6 +11,10 @@ __all__ = [
     "Biharmonic",
     "Harmonic",
     "Method",
+    "NLGradientMedians",
+    "NLMeans",
+    "NLMedians",
+    "NLPoisson",
     "Newson",
     "get",
     "names",
@@ -17,6 +22,10 @@ __all__ = [
 
 _ALL: tuple[type[Method], ...] = (
     Auto,
+    NLMeans,
+    NLMedians,
+    NLPoisson,
+    NLGradientMedians,
     Newson,
     Harmonic,
     Biharmonic,
