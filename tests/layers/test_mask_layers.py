@@ -12,6 +12,7 @@ from scipy import ndimage
 from skimage import draw, morphology
 
 from napari_exemplar_inpaint.layers import masks as layer_masks
+from napari_exemplar_inpaint.layers.mask_making import labels_from
 from napari_exemplar_inpaint.layers.masks import mask_on_image
 
 
@@ -190,3 +191,48 @@ def test_bad_input_is_named():
     with pytest.raises(ValueError, match="tilted"):
         tilted = Shapes([[[0, 0, 0], [2, 5, 0], [2, 5, 5]]], shape_type="polygon")
         mask_on_image(tilted, image(3, 9, 9))
+
+
+@pytest.mark.parametrize("kind", ["0/255", "float", "red", "opaque", "on transparency"])
+def test_a_mask_opened_as_an_image(kind):
+    mask = speckle(12, 13) > 0
+    ink, blank = np.uint8(255) * mask, np.zeros(mask.shape, np.uint8)
+    data = {
+        "0/255": ink,
+        "float": mask.astype("f4"),
+        "red": np.dstack([ink, blank, blank]),
+        "opaque": np.dstack([ink, ink, ink, ~blank]),
+        "on transparency": np.dstack([blank, blank, blank, ink]),
+    }[kind]
+    found = mask_on_image(Image(data, rgb=data.ndim == 3), image(12, 13))
+    assert_array_equal(found != 0, mask)
+
+
+def test_a_blurred_mask_is_cut_at_half_its_height():
+    soft = ndimage.gaussian_filter(np.pad(np.full((14, 14), 255, np.uint8), 8), 1)
+    with pytest.warns(UserWarning, match="soft edges"):
+        assert_array_equal(mask_on_image(Image(soft), image(30, 30)), soft > 127.5)
+
+
+def test_a_found_mask_lies_on_its_image():
+    place = {"scale": (4, 0.5, 0.25), "translate": (1, 20, -3), "units": ("s", "um", "um")}
+    stack = image(3, 9, 11, rotate=30, **place)
+    for mask in (speckle(3, 9, 11) > 0, speckle(9, 11) > 0):
+        labels = labels_from(da.from_array(mask, 4), stack)
+        assert mask_on_image(labels, stack) is labels.data
+        assert_array_equal(labels.data, mask)
+        assert np.allclose(labels.data_to_world((2, 5, 7))[-2:], stack.data_to_world((2, 5, 7))[1:])
+    with pytest.raises(ValueError, match=r"\(11, 9\) doesn't fit .* \(3, 9, 11\)"):
+        labels_from(np.zeros((11, 9)), stack)
+
+
+def test_a_found_mask_on_a_slide_shows_on_every_level():
+    shape = (9001, 9001)
+    mask = da.zeros(shape, dtype=bool, chunks=1501)
+    mask[1501, 9000] = True
+    slide = Image([da.zeros(shape, dtype="u1"), da.zeros((90, 90), dtype="u1")])
+    levels = labels_from(mask, slide).data
+    assert max(levels[-1].shape) <= 512
+    for number, level in enumerate(levels):
+        assert level[1501 >> number, 9000 >> number] == 1
+    assert levels[-1][:].sum() == 1

@@ -55,10 +55,7 @@ def outlines(layer: Shapes, to_image: np.ndarray, metric: np.ndarray) -> Iterato
             # A level line is still as wide as its edge, within the plane it was drawn in.
             spare = [axis for axis in reversed(range(len(metric))) if axis not in axes]
             axes = sorted(axes + spare[: max(2 - len(axes), 0)])
-            for start, end in itertools.pairwise(vertices):
-                stops = np.linspace(start, end, int(np.abs(end - start).max() // _PIECE) + 2)
-                for a, b in itertools.pairwise(stops):
-                    yield _capsule(a, b, width / 2, metric, axes)
+            yield from thick_path(vertices, width, metric, axes)
         elif len(axes) > 2:
             raise ValueError(
                 f"A {kind} in {layer.name!r} is tilted against the image's planes. "
@@ -68,6 +65,16 @@ def outlines(layer: Shapes, to_image: np.ndarray, metric: np.ndarray) -> Iterato
             vertices = _on_plane(vertices, axes)
             painter = _ellipse if kind == "ellipse" else _polygon
             yield vertices.min(0), vertices.max(0), partial(painter, vertices[:, axes], axes)
+
+
+def thick_path(
+    vertices: np.ndarray, width: float, metric: np.ndarray, axes: list[int]
+) -> Iterator[Figure]:
+    """Yield what a round pen covers as it goes from vertex to vertex."""
+    for start, end in itertools.pairwise(vertices):
+        stops = np.linspace(start, end, int(np.abs(end - start).max() // _PIECE) + 2)
+        for a, b in itertools.pairwise(stops):
+            yield _capsule(a, b, width / 2, metric, axes)
 
 
 def _on_plane(points: np.ndarray, axes: list[int]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Where one layer's pixels lie on another, and boxes of pixels."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from napari.layers import Layer
@@ -85,3 +86,13 @@ def data_to_data(source: Layer, target: Layer) -> np.ndarray:
     halves = np.round(2 * matrix) / 2
     tolerance = np.append(np.full(ndim, 1e-9), 1e-6)
     return np.where(np.abs(matrix - halves) < tolerance, halves, matrix)
+
+
+def placement(layer: Layer, ndim: int) -> dict[str, Any]:
+    """Return the arguments that put a new layer on the last `ndim` axes of `layer`."""
+    kept = np.arange(-ndim - 1, 0)
+    state = {name: getattr(layer, name)[-ndim:] for name in ("scale", "units", "axis_labels")}
+    if ndim == layer.ndim:
+        return state | {n: getattr(layer, n) for n in ("translate", "rotate", "shear", "affine")}
+    matrix = to_world(layer, layer, layer.ndim)[np.ix_(kept, kept)]
+    return state | {"affine": matrix / np.append(state["scale"], 1)}

@@ -2,6 +2,7 @@
 
 import math
 import uuid
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -12,6 +13,9 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from .. import masks
+from ..files.geometry import Geometry
+from ..files.image_file import ImageFile, as_lazy, unnamed_axes
+from ..files.masks import _has_soft_edges, without_colour
 from . import mask_figures, mask_rasters
 from .mask_geometry import (
     Box,
@@ -85,14 +89,18 @@ def mask_on_image(
 
     lazy = math.prod(shape) > _LARGEST_IN_MEMORY
     if is_raster:
-        data = full_resolution(mask_layer)
+        data = (
+            _drawing(mask_layer) if isinstance(mask_layer, Image) else full_resolution(mask_layer)
+        )
         kept = np.arange(-ndim - 1, 0)
         to_mask = np.linalg.inv(to_image)[np.ix_(kept, kept)]
         lines_up = data.shape == shape and np.array_equal(to_mask, np.eye(ndim + 1))
-        select = _selector(mask_layer, label)
-        if lines_up and select is _non_zero and not grow:
+        if lines_up and label is None and not grow:
             return data
-        draw = _raster(mask_layer, select, to_mask, shape, image_layer)
+        _check_overlap(mask_layer, image_layer, to_mask, shape)
+        select = partial(np.not_equal, 0) if label is None else partial(np.equal, label)
+        reader = mask_rasters.selection(data, select, data.ndim)
+        draw: Reader = partial(mask_rasters.resample, reader, data.shape, to_mask)
         lazy = lazy or not isinstance(data, np.ndarray)
     else:
         draw = _figures(mask_layer, image_layer, to_image, shape, axes)
@@ -101,37 +109,33 @@ def mask_on_image(
     return _assemble(draw, shape, lazy)
 
 
-def _non_zero(values: np.ndarray) -> np.ndarray:
-    return values != 0
+def _drawing(layer: Image) -> Any:
+    """Read a mask that was opened as an Image by the same rules as a mask file."""
+    data = full_resolution(layer)
+    if layer.rgb:
+        geometry = Geometry.of(unnamed_axes(layer.ndim).axes + "c")
+        colours = data if isinstance(data, np.ndarray) else as_lazy(data)
+        data = without_colour(ImageFile(colours, geometry, colour=True)).data
+    if isinstance(data, np.ndarray) and _has_soft_edges(data):
+        limit = float(data.max()) / 2
+        warnings.warn(
+            f"The mask {layer.name!r} has soft edges, so only values above {limit:g} count.",
+            stacklevel=3,
+        )
+        return data > limit
+    return data
 
 
-def _selector(layer: Labels | Image, label: int | None) -> Any:
-    """Return the function that tells a layer's masked values from the rest."""
-    if label is not None:
-        return partial(np.equal, label)
-    if isinstance(layer, Image) and layer.rgb:
-        return _coloured
-    return _non_zero
-
-
-def _coloured(values: np.ndarray) -> np.ndarray:
-    return np.asarray(values[..., :3].any(axis=-1))
-
-
-def _raster(
-    layer: Labels | Image, select: Any, to_mask: np.ndarray, shape: tuple[int, ...], image: Image
-) -> Reader:
-    own = tuple(int(n) for n in layer.level_shapes[0])
-    whole = tuple(slice(0, n) for n in shape)
-    if len(own) >= len(shape):
-        under = mask_rasters.footprint(to_mask, whole, own[-len(shape) :])
-        if 0 in box_shape(under):
+def _check_overlap(
+    layer: Labels | Image, image: Image, to_mask: np.ndarray, shape: tuple[int, ...]
+) -> None:
+    if layer.ndim >= len(shape):
+        own = tuple(layer.level_shapes[0][-len(shape) :])
+        if 0 in box_shape(mask_rasters.footprint(to_mask, tuple(slice(0, n) for n in shape), own)):
             raise ValueError(
                 f"{layer.name!r} lies wholly beside {image.name!r}. "
                 "Check the scale, translation and units of both layers."
             )
-    reader = mask_rasters.selection(full_resolution(layer), select, layer.ndim)
-    return partial(mask_rasters.resample, reader, own, to_mask)
 
 
 def _figures(
