@@ -1,0 +1,109 @@
+"""Time the healing brush from the mouse's release to the repaint that shows the fill.
+
+    python -m benchmarks.brush              # on Linux with no display, under xvfb-run -a
+
+Each dab is 30 pixels wide, made with Qt mouse events in a 1366×768 viewer at a zoom of 1.
+"""
+
+import argparse
+import os
+import sys
+import time
+
+import dask.array as da
+import napari
+import numpy as np
+from qtpy.QtCore import QEventLoop, QPoint, Qt, QTimer
+from qtpy.QtTest import QTest
+from skimage import data
+
+from napari_exemplar_inpaint import api
+from napari_exemplar_inpaint.widgets.brush import BrushWidget
+
+TILE = data.gravel().astype(np.uint16) * 200
+
+
+def in_memory(side):
+    return np.tile(TILE, (side // len(TILE),) * 2)
+
+
+def lazy_pyramid(side):
+    levels = []
+    while side >= len(TILE):
+        chunks = da.core.normalize_chunks(TILE.shape, (side, side))
+        levels.append(da.map_blocks(TILE.copy, chunks=chunks, dtype=TILE.dtype))
+        side //= 2
+    return levels
+
+
+CASES = {
+    "4096², in memory": lambda: in_memory(4096),
+    "16384², in memory": lambda: in_memory(16384),
+    "65536², lazy pyramid": lambda: lazy_pyramid(65536),
+}
+
+
+def dab(canvas, brush, point):
+    """Return the seconds from the release until the fill is ready, and until it is drawn."""
+    loop, times = QEventLoop(), []
+
+    def filled(_):
+        times.append(time.perf_counter())
+
+    def drawn(_):
+        if times:
+            canvas.context.finish()
+            times.append(time.perf_counter())
+            loop.quit()
+
+    QTest.mousePress(canvas.native, Qt.MouseButton.LeftButton, pos=point)
+    QTest.qWait(100)
+    strokes = len(brush.history.done)
+    brush.layer.events.set_data.connect(filled)
+    canvas.events.draw.connect(drawn, position="last")
+    QTimer.singleShot(60_000, loop, loop.quit)
+    released = time.perf_counter()
+    QTest.mouseRelease(canvas.native, Qt.MouseButton.LeftButton, pos=point)
+    loop.exec()
+    brush.layer.events.set_data.disconnect(filled)
+    canvas.events.draw.disconnect(drawn)
+    if len(brush.history.done) != strokes + 1:
+        raise RuntimeError("The canvas was drawn without the fill.")
+    return times[0] - released, times[-1] - released
+
+
+def measure(image, dabs):
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    layer = viewer.add_image(image, contrast_limits=(0, 50_000), visible=False)
+    widget = BrushWidget(viewer)
+    viewer.window.add_dock_widget(widget)
+    widget.size_box.value = 30
+    widget.paint_button.click()
+    viewer.scene.camera.center = layer.extent.world.mean(axis=0)
+    viewer.scene.camera.zoom = 1
+    QTest.qWait(1000)
+    canvas = viewer.window._qt_viewer.canvas._scene_canvas
+    places = np.random.default_rng(0).uniform(0.1, 0.9, (dabs, 2)) * canvas.size
+    times = [dab(canvas, widget.brush, QPoint(int(x), int(y))) for x, y in places]
+    viewer.close()
+    return 1000 * np.array(times)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--dabs", type=int, default=30, help="per image (default: 30)")
+    dabs = parser.parse_args().dabs
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        sys.exit("This needs a display: xvfb-run -a python -m benchmarks.brush")
+    api.warm_up()
+    print("| Image | To the fill, median | To the repaint, median | Slowest |")
+    print("| --- | --- | --- | --- |")
+    for name, make in CASES.items():
+        times = measure(make(), dabs)
+        filled, drawn = np.median(times, axis=0)
+        print(f"| {name} | {filled:.0f} ms | {drawn:.0f} ms | {times.max():.0f} ms |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,245 @@
+"""The healing brush: strokes filled one by one in a working copy. Needs no viewer and no Qt."""
+
+import copy
+import math
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from napari.layers import Image, Labels
+
+from ..files import save_zarr
+from . import brush_record
+from .brush_history import History
+from .brush_strokes import Stroke
+from .inputs import unwrap
+from .mask_geometry import placement
+
+__all__ = ["HealingBrush"]
+
+KEY = "exemplar_inpaint_brush"  # of the record, in the layers' metadata
+
+
+class HealingBrush:
+    """Heal an Image layer stroke by stroke, with undo, redo and a record.
+
+    The layer's own data is never changed. A lazy, multiscale or very large image is neither loaded
+    nor copied: only the healed pixels are kept.
+
+    Parameters
+    ----------
+    image
+        The layer to heal.
+
+    Attributes
+    ----------
+    layer : napari.layers.Image
+        The working copy, placed and coloured like `image`. It follows every stroke.
+    mask_layer : napari.layers.Labels
+        The pixels that were changed; hidden at first.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> brush = HealingBrush(Image(data.gravel()))
+    >>> brush.heal([(100, 100), (100, 140)], size=9)
+    >>> int(brush.mask.sum())
+    429
+    """
+
+    def __init__(self, image: Image) -> None:
+        image = unwrap(image)
+        if not isinstance(image, Image):
+            raise TypeError(f"The brush heals an Image layer, not {type(image).__name__}.")
+        self.original = image
+        levels = list(image.data) if image.multiscale else [image.data]
+        self._data = levels[0]
+        self.history = History(levels, image.ndim, self._refresh)  # for the widget
+        self._quick = False
+        self._make_layers(image, f"{image.name} healed")
+
+    @property
+    def image(self) -> Any:
+        """The healed image as it is now: NumPy, or dask if it is lazy, multiscale or over 1 GiB."""
+        return self.history.image.array()
+
+    @property
+    def mask(self) -> Any:
+        """Exactly the pixels that were changed, as bool; NumPy or dask like `image`."""
+        return self.history.mask.array().astype(bool)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """Plain JSON that holds all it takes to repeat the strokes."""
+        return copy.deepcopy(self._record())
+
+    @property
+    def waiting(self) -> int:
+        """How many strokes are queued and not yet filled."""
+        return len(self.history.waiting)
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether `undo` would do anything."""
+        return bool(self.history.waiting or self.history.done)
+
+    @property
+    def can_redo(self) -> bool:
+        """Whether `redo` would do anything."""
+        return bool(self.history.undone)
+
+    def heal(self, path: Any, size: float, **options: Any) -> None:
+        """Fill a stroke now, after any that are queued. The arguments are those of `queue`."""
+        self.queue(path, size, **options)
+        self.flush()
+
+    def queue(
+        self,
+        path: Any,
+        size: float,
+        *,
+        axes: Sequence[int] = (-2, -1),
+        method: Any = "auto",
+        nodata: Any = None,
+        seed: int | None = None,
+    ) -> None:
+        """Add a stroke, to be filled by `flush`.
+
+        Parameters
+        ----------
+        path
+            One position, or a row for each, in the layer's full-resolution pixels. On a stack,
+            ``[(12, 40, 50), (12, 45, 80)]`` is a line on plane 12.
+        size
+            The brush's diameter in pixels.
+        axes
+            The two axes of the plane to paint on.
+        method, nodata
+            As for `solve`.
+        seed
+            By default the stroke's number, so that painting a spot again is a fresh try.
+        """
+        if not isinstance(method, str) and any(
+            field.kind == "array" and getattr(method, field.name) is not None
+            for field in method.parameters()
+        ):
+            raise ValueError("The brush can't use a method's array parameters; use inpaint_layers.")
+        seed = len(self.history.done) + self.waiting if seed is None else seed
+        options = {"method": method, "nodata": nodata, "seed": seed}
+        self.history.add([Stroke.checked(path, size, axes, self.layer.scale, options)])
+
+    def flush(self, progress: Callable[[float], None] | None = None) -> None:
+        """Fill the queued strokes in order. One that fails is dropped, and its error raised."""
+        while self.history.waiting:
+            stroke, healed = self.history.waiting[0], None
+            try:
+                healed = self.history.fill(stroke, progress)
+            finally:
+                self.history.take(stroke, healed)
+
+    def undo(self) -> None:
+        """Take back the latest stroke, whether it is filled or still queued."""
+        self.history.undo()
+
+    def redo(self) -> None:
+        """Bring back what `undo` took, as it was: filled, or queued."""
+        self.history.redo()
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write `record` to a JSON file."""
+        brush_record.save(self._record(), path, overwrite)
+
+    def save_image(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        progress: Callable[[float], None] | None = None,
+    ) -> Path:
+        """Write the healed image, its mask and the record to a new OME-Zarr store."""
+        layer, rgb = self.layer, self.layer.rgb
+        record = self.record
+        result: Any = SimpleNamespace(  # all that `save_zarr` needs of a `Solution`
+            image=self.history.image.snapshot(),
+            mask=self.history.mask.snapshot(),
+            settings={**record, "channel_axis": layer.ndim if rgb else None, "nodata": None},
+            filled_count=record["filled_count"],
+            filled_fraction=record["filled_fraction"],
+        )
+        axes = "".join(str(label)[:1].lower() for label in layer.axis_labels) + "c" * rgb
+        return save_zarr(
+            result,
+            path,
+            axes=axes if len(set(axes) & set("tczyx")) == self._data.ndim else None,
+            scale=[*layer.scale, *[1] * rgb],
+            units=[*map(str, layer.units), *[None] * rgb],
+            translate=[*layer.translate, *[0] * rgb],
+            progress=progress,
+        )
+
+    def queue_record(self, record: Mapping[str, Any] | str | os.PathLike[str]) -> None:
+        """Queue the strokes of a record, or of the file that `save` wrote."""
+        if isinstance(record, str | os.PathLike):
+            record = brush_record.load(record)
+        self.history.add(brush_record.strokes_in(record, self._data, self.layer.ndim))
+
+    def replay(self, record: Mapping[str, Any] | str | os.PathLike[str]) -> None:
+        """Repeat the strokes of a record, or of the file that `save` wrote.
+
+        On the original image they give the same bytes; if they don't, it warns.
+        """
+        start = len(self.history.done)
+        self.queue_record(record)
+        self.flush()
+        if note := self.history.drift(start):
+            warnings.warn(note, stacklevel=2)
+
+    def methods_sentence(self) -> str:
+        """Return text for a methods section: the method, its paper, the version and the share."""
+        return brush_record.sentence(self._record()["strokes"], math.prod(self.history.image.shape))
+
+    def as_python(self) -> str:
+        """Return a script that repeats the strokes, finding the original layer by its name."""
+        return brush_record.script(self._record(), self.original.name)
+
+    def draw_quickly(self, quick: bool) -> None:
+        """Show planes of over 2048² pixels as a pyramid, which redraws in constant time, or not.
+
+        napari can't change that of a layer, so `layer` and `mask_layer` may be new ones afterwards.
+        """
+        if quick != self._quick and self.history.image.is_slow_to_draw:
+            self._quick = quick
+            self._make_layers(self.layer, self.layer.name)
+
+    def _record(self) -> dict[str, Any]:
+        strokes = [healed.entry for healed in self.history.done]
+        pixels = math.prod(self.history.image.shape)
+        return brush_record.record_of(self.original.name, self._data, strokes, pixels)
+
+    def _refresh(self) -> None:
+        record = self._record()
+        for layer in (self.layer, self.mask_layer):
+            layer.metadata[KEY] = record
+            layer.refresh(extent=False)
+
+    def _make_layers(self, like: Image, name: str) -> None:
+        levels, blanks = (
+            self.history.image.layer_data(self._quick),
+            self.history.mask.layer_data(self._quick),
+        )
+        multiscale = len(levels) > 1
+        own = {"multiscale": multiscale, "metadata": {KEY: self._record()}}
+        state = {**like.as_layer_data_tuple()[1], **own, "name": name, "visible": True}
+        self.layer = Image(levels if multiscale else levels[0], **state)
+        self.layer.contrast_limits_range = like.contrast_limits_range
+        self.layer.contrast_limits = like.contrast_limits
+        self.mask_layer = Labels(
+            blanks if multiscale else blanks[0],
+            name=f"{name} mask",
+            visible=False,
+            **copy.deepcopy(own),
+            **placement(like, like.ndim),
+        )
+        self.mask_layer.editable = False  # painting on it would make the record lie
