@@ -3,12 +3,14 @@
 from .arias import NLGradientMedians, NLMeans, NLMedians, NLPoisson
 from .auto import Auto
 from .base import Method
+from .graph_cut import GraphCut
 from .local import Biharmonic, Harmonic
 from .newson import Newson
 
 __all__ = [
     "Auto",
     "Biharmonic",
+    "GraphCut",
     "Harmonic",
     "Method",
     "NLGradientMedians",
@@ -27,6 +29,7 @@ _ALL: tuple[type[Method], ...] = (
     NLPoisson,
     NLGradientMedians,
     Newson,
+    GraphCut,
     Harmonic,
     Biharmonic,
 )
