@@ -8,6 +8,7 @@ import numpy as np
 from .compiling import kernel, part
 from .field import Field
 from .threads import spans
+from .vectors import LANES
 from .voting import Ballot
 
 R = TypeVar("R")
@@ -70,14 +71,45 @@ def _with_votes(
     return field.team.map(work, spans(len(points), 1000, max((1 << 19) // most, 1)))
 
 
-def tally(field: Field, weights: np.ndarray, points: np.ndarray) -> Votes:
-    """List the votes on `points`; `weights` is as in `Field.vote`."""
+@kernel
+def _pack(votes: Votes, most: int, out: Votes) -> None:
+    count = 0
+    for n in range(len(votes.starts) - 1):
+        first, stop = votes.starts[n], votes.starts[n + 1]
+        quantum = owed = 0.0
+        if stop - first > most:
+            for k in range(first, stop):
+                quantum += votes.weights[k] / most
+        for k in range(first, stop):
+            weight = np.float64(votes.weights[k])
+            if quantum > 0:  # systematic sampling, which keeps the total and has no bias
+                owed += weight
+                weight = np.floor(owed / quantum + 0.5) * quantum
+                owed -= weight
+            if weight > 0:
+                out.sources[count], out.weights[count] = votes.sources[k], weight
+                count += 1
+        count += -count % LANES
+        out.starts[n + 1] = count
 
-    def trim(rows: slice, votes: Votes) -> tuple[np.ndarray, ...]:
-        used = slice(votes.starts[-1])
-        return np.diff(votes.starts), votes.sources[used].copy(), votes.weights[used].copy()
 
-    pieces = _with_votes(field, weights, points, trim)
+def tally(field: Field, weights: np.ndarray, points: np.ndarray, most: int) -> Votes:
+    """List the votes on `points`; `weights` is as in `Field.vote`.
+
+    A point with more than `most` votes keeps a sample of them. Votes of no weight fill each point's
+    list up to whole vectors.
+    """
+
+    def pack(rows: slice, votes: Votes) -> tuple[np.ndarray, ...]:
+        room = votes.starts[-1] + LANES * len(votes.starts)
+        out = Votes(
+            np.zeros_like(votes.starts), np.zeros(room, np.int32), np.zeros(room, np.float32)
+        )
+        _pack(votes, most, out)
+        used = slice(out.starts[-1])
+        return np.diff(out.starts), out.sources[used].copy(), out.weights[used].copy()
+
+    pieces = _with_votes(field, weights, points, pack)
     counts, sources, shares = map(np.concatenate, zip(*pieces, strict=True))
     return Votes(np.append(0, np.cumsum(counts)), sources, shares)
 

@@ -211,18 +211,14 @@ class GradientMedians(Poisson):
         if mix == 1:
             canvas.pixels[canvas.hole] = means
         else:
-            votes = medians.tally(self.field, weights, self.grid.sites)
-            problem = gradient_medians.Problem(self.grid, votes, mix / (1 - mix))
-            wanted = np.zeros((len(votes.sources), 3), np.float32)
+            problem = gradient_medians.Problem(self.grid, self.field, weights, mix / (1 - mix))
             for channel in range(self.channels):
-                for index, axis in enumerate(axes):
-                    slopes = canvas.pixels[:, self._columns(index)]
-                    wanted[:, axis] = slopes[votes.sources, channel]
-                canvas.pixels[canvas.hole, channel] = problem.solve(
-                    canvas.pixels[self.grid.nodes, channel],
-                    wanted,
-                    means[:, channel],
-                    self.tolerance,
-                    self.run.team.check,
+                values = canvas.pixels[:, channel]
+                slopes = {
+                    axis: canvas.pixels[:, self._columns(index)][:, channel]
+                    for index, axis in enumerate(axes)
+                }
+                values[canvas.hole] = problem.solve(
+                    values, slopes, means[:, channel], self.tolerance, self.run.team.check
                 )
         self.refresh()

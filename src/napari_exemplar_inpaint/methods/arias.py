@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..engine.distance import Patch
+from ..engine.gradient_medians import VOTES_PER_SITE
 from ..engine.scene import Scene, pyramid
 from . import _arias_stages as stages
 from . import _mirrors
@@ -273,4 +274,4 @@ class NLGradientMedians(_Gradients):
 
     def _footprint(self, dimensions: int, channels: int) -> tuple[float, float]:
         window, hole = super()._footprint(dimensions, channels)
-        return window, hole + 40 * self.patch_size**dimensions * self._queue
+        return window, hole + 40 * min(self.patch_size**dimensions * self._queue, VOTES_PER_SITE)
