@@ -4,13 +4,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from napari.components import ViewerModel
-from npe2 import PluginManifest
+from npe2 import PluginManager, PluginManifest
 from PIL import Image
 from skimage import data
 
 from napari_exemplar_inpaint import demo, samples
 
 PLUGIN = "napari-exemplar-inpaint"
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _discover():
+    PluginManager.instance().discover()  # a real viewer would
 
 
 def test_the_manifest_imports_and_offers_the_widget_under_filter():

@@ -11,6 +11,11 @@ __all__ = ["damaged_slide", "damaged_volume"]
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
 
+def _mask_look() -> dict[str, Any]:
+    """Return colours that stand out; napari's brown for label 1 would pass for stain."""
+    return {"colormap": ["transparent", "cyan", "yellow", "magenta", "lime"], "opacity": 0.3}
+
+
 def damaged_slide() -> list[LayerData]:
     """Return a stained section with a pen mark, a scratch and dust, and the mask of those."""
     image = data.immunohistochemistry().astype(float)
@@ -27,7 +32,7 @@ def damaged_slide() -> list[LayerData]:
     mask = ndimage.binary_dilation(pen | scratch | dust)
     return [
         (image.astype(np.uint8), {"name": "slide", "rgb": True}, "image"),
-        (mask.astype(np.uint8), {"name": "slide mask", "opacity": 0.5}, "labels"),
+        (mask.astype(np.uint8), {"name": "slide mask", **_mask_look()}, "labels"),
     ]
 
 
@@ -51,5 +56,9 @@ def damaged_volume() -> list[LayerData]:
     look = {"colormap": "magma", "contrast_limits": (0, 550)}
     return [
         (image, {"name": "nuclei", "rgb": False, **look, **grid}, "image"),
-        ((speck | tear).astype(np.uint8), {"name": "nuclei mask", **grid}, "labels"),
+        (
+            (speck | tear).astype(np.uint8),
+            {"name": "nuclei mask", **_mask_look(), **grid},
+            "labels",
+        ),
     ]

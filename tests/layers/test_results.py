@@ -56,6 +56,7 @@ def test_overlays_show_the_solution(lazy):
     solution = solve(data, mask)
     assert isinstance(colours.data, da.Array) == isinstance(filled.data, da.Array) == lazy
     assert_array_equal(filled.data, mask)
+    assert filled.colormap.map([0, 1])[:, 3].tolist() == [0, 1]
     assert_array_equal(overlay(result, "error").data, solution.error)
     starts, offsets = arrows.data.astype(int).transpose(1, 0, 2)
     assert 0 < len(starts) < mask.sum() / 4
@@ -165,6 +166,20 @@ def test_a_lazy_stack_reads_only_the_plane_that_is_drawn():
     assert seen == {0}
     assert_array_equal(result.data[3], inpaint(data[3], hole(48, 56)))
     assert seen == {0, 3}
+
+
+def test_progress_on_a_lazy_image_only_rises():
+    seen = []
+    image = Image(da.from_array(texture(48, 56), 30))
+    inpaint_layers(image, Labels(hole(48, 56)), progress=seen.append)
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
+
+
+def test_painting_during_a_run_does_not_reach_it():
+    data, mask = texture(3, 48, 56), Labels(hole(3, 48, 56))
+    result = inpaint_layers(Image(data), mask, stack_axes=0, progress=lambda _: mask.data.fill(0))
+    assert_array_equal(result[-1].data, hole(3, 48, 56))
 
 
 def test_array_parameters_keep_their_values_on_the_images_pixels():

@@ -1,5 +1,6 @@
 """A real viewer and real mouse events. These need a display, which xvfb-run supplies."""
 
+import gc
 import os
 import sys
 
@@ -24,6 +25,7 @@ def qapp():
 def viewer(qtbot):
     import napari
 
+    gc.collect()  # freeing a closed viewer later can crash the new one's drawing
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     qtbot.waitExposed(viewer.window._qt_window)

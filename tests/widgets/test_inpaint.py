@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import zarr
 from napari.components import ViewerModel
+from npe2 import PluginManager
 from numpy.testing import assert_array_equal
 
 from napari_exemplar_inpaint import inpaint, methods
@@ -134,6 +135,7 @@ def test_cancel_removal_and_closing_stop_a_run(viewer, qtbot, monkeypatch):
 
 
 def test_each_sample_is_one_click_away(bare, press):
+    PluginManager.instance().discover()
     bare.viewer.open_sample(PLUGIN, "slide")
     assert (bare.choices.image.value.name, bare.choices.mask.value.name) == ("slide", "slide mask")
     bare.viewer.open_sample(PLUGIN, "volume")
@@ -162,10 +164,26 @@ def test_mistakes_get_plain_messages_and_the_widget_goes_on(bare, press):
     assert "mask" in press(bare, bare.run_button)
     mask.data = hole(48, 56)
     bare.choices.nodata.value = "none"
-    assert "must be numbers" in press(bare, bare.run_button)
+    assert "not a number" in press(bare, bare.run_button)
     assert len(bare.viewer.layers) == 2
     bare.choices.nodata.value = ""
     assert press(bare, bare.run_button).startswith("Filled 72 pixels")
+
+
+def test_a_lost_plane_asks_for_3d_and_is_filled_with_it(bare, press):
+    bare.viewer.add_image(noise(8, 24, 24))
+    press(bare, bare.mask_button)
+    bare.choices.mask.value.data[4] = 1
+    assert "Set Fill to 3D" in press(bare, bare.run_button)
+    bare.choices.planes.value = "3D"
+    assert press(bare, bare.run_button).startswith("Filled 576 pixels")
+
+
+def test_the_brushs_layers_are_not_taken_for_the_mask(widget):
+    from napari_exemplar_inpaint.layers.brush import HealingBrush
+
+    widget.viewer.add_layer(HealingBrush(widget.viewer.layers["cells"]).mask_layer)
+    assert widget.choices.mask.value.name == "dust"
 
 
 def test_another_fill_replaces_and_keep_keeps(widget, press):
@@ -202,6 +220,21 @@ def test_every_parameter_has_a_control_that_starts_at_its_default(widget):
         assert list(form.controls) == [parameter.name for parameter in method.parameters()]
         assert method(**form.values()) == method()
         assert all(getattr(c, "box", c).tooltip for c in form.controls.values())
+
+
+def test_a_drawn_edge_reaches_the_method_and_comes_back_with_the_settings(widget, press):
+    lines = widget.viewer.add_shapes([[(24, 10), (24, 45)]], shape_type="line", name="lines")
+    widget.method.value = "harmonic"
+    control = widget.forms["harmonic"].controls["edges"]
+    control.value = lines
+    press(widget, widget.run_button)
+    edges = np.zeros((48, 56), bool)
+    edges[24, 10:46] = True
+    expected = inpaint(noise(48, 56), hole(48, 56), method=methods.Harmonic(edges=edges))
+    assert_array_equal(widget.result.data, expected)
+    control.value, widget.method.value = None, "auto"
+    widget.load(settings_of(widget.result))
+    assert (widget.method.value, control.value) == ("harmonic", lines)
 
 
 def test_overlays_and_the_energy_plot(widget, press):

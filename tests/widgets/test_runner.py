@@ -59,6 +59,21 @@ def test_cancel_frees_the_widget_at_once_and_stops_the_thread(runner, qtbot, how
     assert runner.message.text() == "Cancelled."
 
 
+def test_closing_napari_stops_the_thread(qtbot):
+    import napari
+    from qtpy.QtWidgets import QWidget
+
+    from napari_exemplar_inpaint.widgets.runner import Runner
+
+    viewer, owner, tasks, gate = napari.Viewer(), QWidget(), [], threading.Event()
+    viewer.window.add_dock_widget(owner)
+    Runner(owner).start(lambda task: (tasks.append(task), gate.wait(20)), print)
+    qtbot.waitUntil(lambda: bool(tasks))
+    viewer.close()
+    qtbot.waitUntil(lambda: tasks[0].cancelled)
+    gate.set()
+
+
 def test_the_mouse_fixture_paints_where_it_is_told(viewer, mouse):
     labels = viewer.add_labels(np.zeros((100, 150), np.uint8))
     labels.mode, labels.brush_size = "paint", 3

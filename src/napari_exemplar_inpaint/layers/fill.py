@@ -96,6 +96,7 @@ class Fill:
         for done, (level, tile) in enumerate(tiles):
             progress(share + (1 - share) * done / len(tiles))
             level.changes(tile)
+        progress(1.0)
 
     def _tiles(self, region: Box) -> list[tuple[Level, tuple[int, ...]]]:
         found = []
@@ -157,12 +158,15 @@ def solve_layers(
         holes = inputs.holes(holes, image, label, grow, None if stack_axes is None else axes)
     if plane:
         holes = inputs.on_one_plane(holes, image, plane)
-    elif holes is getattr(mask, "data", ...) and isinstance(full_resolution(image), np.ndarray):
+    elif holes is getattr(mask, "data", ...) and not inputs.is_lazy(image):
         holes = np.asarray(holes) != 0  # the user may paint on while the jobs read it
     if "spacing" not in options:  # None is a choice: even spacing
         options["spacing"] = inputs.spacing_of(
             image, inputs.spatial_axes(image, holes, stack_axes, channel_axis)
         )
+    progress = options.get("progress")
+    if callable(progress) and inputs.is_lazy(image):
+        options["progress"] = lambda _: progress(0.0)  # it only plans; `Fill.prepare` does the work
     solution = solve(
         full_resolution(image),
         holes,

@@ -28,6 +28,11 @@ def shape_of(layer: Image) -> tuple[int, ...]:
     return tuple(full_resolution(layer).shape[: layer.ndim])
 
 
+def is_lazy(layer: Image) -> bool:
+    """Tell whether a layer's finest data is read on demand."""
+    return not isinstance(full_resolution(layer), np.ndarray)
+
+
 def new_mask(image: Image) -> Labels:
     """Return an empty Labels layer over an image; a coarser one if the image is a whole slide."""
     image = unwrap(image)
@@ -121,7 +126,7 @@ def on_one_plane(mask: Any, image: Image, plane: Mapping[int, int]) -> Any:
     shape = shape_of(image)
     region = region_of(plane, shape)
     part = np.broadcast_to(_sliceable(mask), shape)[region] != 0
-    if isinstance(full_resolution(image), np.ndarray):
+    if not is_lazy(image):
         whole = np.zeros(shape, bool)  # pages that are never written take no memory
         whole[region] = part
         return whole
@@ -137,7 +142,7 @@ def allowed_sources(source: Any, avoid: Any, image: Image) -> Any:
     if avoid is None:
         return source
     avoid = _sliceable(avoid)
-    if isinstance(avoid, np.ndarray) and not isinstance(full_resolution(image), np.ndarray):
+    if isinstance(avoid, np.ndarray) and is_lazy(image):
         # Inverting a slide's worth of untouched zeros would make them real.
         avoid = lazy_array(selection(avoid, lambda part: part != 0, avoid.ndim), avoid.shape, bool)
     return avoid == 0 if source is None else (avoid == 0) & (_sliceable(source) != 0)
@@ -154,7 +159,6 @@ def parameter_array(layer: Layer, image: Image, name: str) -> Any:
         )
     data, shape = full_resolution(layer), shape_of(image)[-layer.ndim :]
     to_layer = data_to_data(image, layer)[-layer.ndim - 1 :, -layer.ndim - 1 :]
-    lazy = not isinstance(full_resolution(image), np.ndarray)
     if data.shape[: layer.ndim] == shape and np.array_equal(to_layer, np.eye(layer.ndim + 1)):
         return data
 
@@ -173,7 +177,7 @@ def parameter_array(layer: Layer, image: Image, name: str) -> Any:
         return values
 
     resampled = lazy_array(nearest, shape, data.dtype, data.shape[layer.ndim :])
-    return resampled if lazy else resampled.compute()
+    return resampled if is_lazy(image) else resampled.compute()
 
 
 def _sliceable(array: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Vectors
-from napari.utils.colormaps import Colormap, DirectLabelColormap, ensure_colormap
+from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
 from skimage.color import hsv2rgb
 
 from .fill import Fill
@@ -83,8 +83,8 @@ def _raster(fill: Fill, dots: Dots, dtype: Any, colour: tuple[int, ...] = ()) ->
 
 
 def _labels(fill: Fill, dots: Dots, dtype: Any, colour: str | None = None) -> Labels:
-    colours = {None: "transparent", 0: "transparent", 1: colour}
-    colormap = DirectLabelColormap(color_dict=colours) if colour else None
+    # For a direct colormap, or labels over 16 bits, napari would compile on the GUI thread.
+    colormap = CyclicLabelColormap(colors=["transparent", colour]) if colour else None
     layer = Labels(**_raster(fill, dots, dtype), colormap=colormap, opacity=0.6)
     layer.editable = False  # it is a record
     return layer
@@ -104,7 +104,7 @@ def _arrows(fill: Fill, region: Box) -> Layer:
         arrows_in(fill, region),
         ndim=len(fill.shape),
         vector_style="arrow",
-        edge_color="yellow",
+        edge_color="#00b050",
         edge_width=0.7,
         opacity=0.9,
         visible=False,
@@ -122,10 +122,10 @@ def _regions(fill: Fill, region: Box) -> Layer:
         # A number from the offset alone, so that chunks agree without seeing each other.
         number = np.zeros(len(offsets), np.int64)
         for column in offsets[:, fill.spatial_axes].T:
-            number = (number * 40_009 + column) % (2**31 - 1)
+            number = (number * 257 + column) % 65_521
         return coordinates, number + 1
 
-    return _labels(fill, dots, np.uint32)
+    return _labels(fill, dots, np.uint16)
 
 
 def _sources(fill: Fill, region: Box) -> Layer:

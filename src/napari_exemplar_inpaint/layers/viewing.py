@@ -44,7 +44,10 @@ def flip(viewer: ViewerModel, result: Layer, *, after: bool | None = None) -> No
     hides_image = "translucent" in result.blending or result.blending == "opaque"
     if after and not (hides_image and result.opacity == 1 and viewer.dims.ndisplay == 2):
         fill.covered.update(layer for layer in (fill.image(), fill.mask()) if _showing(layer))
-    if not after:  # a kept result would pass for the original
+    if not after:
+        if (image := fill.image()) is not None and not image.visible:
+            image.visible = True
+        # A kept result would pass for the original.
         fill.covered.update(
             layer
             for layer in viewer.layers

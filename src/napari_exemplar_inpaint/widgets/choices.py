@@ -7,10 +7,12 @@ from magicgui.widgets import CheckBox, LineEdit, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
+from ..layers import brush
 from ..layers.inputs import shape_of
 from ..layers.results import origin_of
 from ..layers.viewing import plane_at
 from .controls import LayerChoice, combo, tip
+from .masks import numbers_in
 
 THIS_PLANE, EVERY_PLANE, VOLUME = "This plane", "Every plane", "3D"
 
@@ -86,7 +88,7 @@ class Choices:
         """Follow the viewer's layers, and choose among those just `added` if they are likely."""
         for choice in (self.image, self.mask, self.source, self.avoid):
             choice.refresh()
-        fresh = [layer for layer in added if not origin_of(layer)[1]]
+        fresh = [layer for layer in added if not (origin_of(layer)[1] or _from_brush(layer))]
         images = [x for x in self.image.candidates() if not (origin_of(x)[1] or _named_mask(x))]
         if self.image.value is None and images:
             active = self._viewer.layers.selection.active
@@ -112,12 +114,6 @@ class Choices:
             raise ValueError("Open an image first, or try File > Open Sample > Exemplar Inpaint.")
         if mask is image:
             raise ValueError("The image and the mask are the same layer. Choose another mask.")
-        try:
-            nodata = [_number(word) for word in self.nodata.value.replace(",", " ").split()]
-        except ValueError:
-            raise ValueError(
-                f"No-data values must be numbers, such as -1, -2; got {self.nodata.value!r}."
-            ) from None
         free = 3 if self.planes.value == VOLUME else 2
         plane = plane_at(self._viewer, image, shape_of(image), free)
         label = getattr(mask, "selected_label", None) if self.selected_only.value else None
@@ -130,7 +126,7 @@ class Choices:
             "grow": self.grow.value,
             "plane": plane if self.planes.value == THIS_PLANE else None,
             "stack_axes": tuple(plane),
-            "nodata": nodata or None,
+            "nodata": numbers_in(self.nodata) or None,
             "seed": self.seed.value,
         }
 
@@ -163,9 +159,9 @@ class Choices:
             self.planes.value = VOLUME if is_volume and not flat_mask else EVERY_PLANE
 
 
+def _from_brush(layer: Layer) -> bool:
+    return brush.KEY in layer.metadata or (isinstance(layer, Points) and not layer.editable)
+
+
 def _named_mask(layer: Layer) -> bool:
     return "mask" in layer.name.lower()
-
-
-def _number(word: str) -> float:
-    return int(word) if word.lstrip("+-").isdigit() else float(word)

@@ -6,7 +6,9 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Widget
 from napari.layers import Layer
-from qtpy.QtWidgets import QComboBox, QGridLayout, QPushButton, QWidget
+from qtpy.QtCore import QEvent, QObject, QPoint, Qt
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
+from qtpy.QtWidgets import QComboBox, QGridLayout, QLabel, QPushButton, QWidget
 from superqt import QCollapsible
 
 
@@ -62,6 +64,22 @@ class LayerChoice:
         return [(f"({self._nothing})", None), *((one.name, one) for one in self.candidates())]
 
 
+class _LabelAligner(QObject):
+    """Evens out a form's labels once it is shown, which is when napari's font is known."""
+
+    def __init__(self, panel: QWidget) -> None:
+        super().__init__(panel)
+        panel.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Show:
+            labels = watched.findChildren(QLabel)
+            widths = [label.fontMetrics().horizontalAdvance(label.text()) for label in labels]
+            for label in labels:
+                label.setMinimumWidth(max(widths) + 6)
+        return False
+
+
 def form(*rows: Widget | LayerChoice) -> Container:
     """Return labelled controls, one a row."""
     container = Container(
@@ -69,6 +87,7 @@ def form(*rows: Widget | LayerChoice) -> Container:
     )
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(4)
+    _LabelAligner(container.native)
     return container
 
 
@@ -95,9 +114,23 @@ def grid(*rows: Sequence[QWidget]) -> QWidget:
 
 def folded(title: str, content: QWidget) -> QCollapsible:
     """Return a section that starts closed."""
-    section = QCollapsible(title, collapsedIcon="▶", expandedIcon="▼")
+    section = QCollapsible(title, collapsedIcon=_arrow(0), expandedIcon=_arrow(90))
     for layout in filter(None, (section.layout(), section.content().layout())):
         layout.setContentsMargins(0, 0, 0, 2)
     section.addWidget(content)
     section.collapse(animate=False)
     return section
+
+
+def _arrow(degrees: int) -> QIcon:
+    """Return a triangle in a grey that shows on both themes; superqt's own is always black."""
+    picture = QPixmap(32, 32)
+    picture.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(picture)
+    painter.translate(16, 16)
+    painter.rotate(degrees)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor("#9096a0"))
+    painter.drawPolygon(QPolygon([QPoint(-8, -10), QPoint(10, 0), QPoint(-8, 10)]))
+    painter.end()
+    return QIcon(picture)

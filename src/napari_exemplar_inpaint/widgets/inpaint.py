@@ -12,7 +12,6 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from .. import api, methods
 from ..layers import keep_result, new_mask
-from ..layers.fill import Fill, solve_layers
 from ..layers.inputs import region_of, shape_of, unwrap
 from ..layers.record import arguments_from, drift, finder
 from ..layers.results import fill_of, layers_from, origin_of
@@ -20,6 +19,7 @@ from ..layers.viewing import flip, layers_in, place, plane_at, uncover
 from .browsing import Browser
 from .choices import Choices
 from .controls import button, combo, folded, form, grid, tip
+from .messages import solved, summary
 from .origin import OriginPanel
 from .parameters import ParameterForm
 from .preview import Preview
@@ -202,11 +202,7 @@ class InpaintWidget(QScrollArea):
         self._preview = preview = Preview(self.viewer, image)
 
         def work(task: Task) -> list[Layer]:
-            fill = solve_layers(
-                **arguments, progress=task.progress, preview=partial(preview.receive, task)
-            )
-            if not fill.solution.filled_count:
-                raise ValueError(_why_nothing(arguments))
+            fill = solved(arguments, task.progress, partial(preview.receive, task))
             fill.prepare(shown, task.progress)
             _methods_run.add(method)
             return layers_from(fill, shown if fill.lazy else fill.first_region)
@@ -216,7 +212,7 @@ class InpaintWidget(QScrollArea):
             place(self.viewer, layers)
             self.browser.update()
             self._set_result(layers[0])
-            self.runner.say(f"{_summary(fill)} {remark(fill.record) if remark else ''}".strip())
+            self.runner.say(f"{summary(fill)} {remark(fill.record) if remark else ''}".strip())
 
         warm = method in _methods_run or (method == methods.names()[0] and api.is_warm())
         self.runner.start(work, done, "Filling…" if warm else _COMPILING)
@@ -286,14 +282,17 @@ class InpaintWidget(QScrollArea):
 
     def _on_removed(self, event: Any) -> None:
         layer = event.value
-        if any(layer is used for used in self._inputs):
+        if in_use := any(layer is used for used in self._inputs):
             self.runner.cancel()
             self.runner.say(f"Cancelled, because {layer.name!r} was removed.")
         fill, kind = origin_of(layer)
         if fill is not None and kind == "result":
             uncover(fill)
+            self.browser.update()
         if layer is self.result:
             self._set_result(self._topmost_result())
+            if not self.runner.busy and not in_use:
+                self.runner.say("")
         self.origin.refresh()
         self._refresh_choices()
 
@@ -310,16 +309,3 @@ class InpaintWidget(QScrollArea):
         showing = self.result is not None and self.result.visible
         if drawing and showing and mask is self.viewer.layers.selection.active:
             self.flip()
-
-
-def _why_nothing(arguments: dict[str, Any]) -> str:
-    where = " on this plane" if arguments["plane"] else ""
-    if arguments["mask"] is None:
-        return f"No pixel{where} is NaN or no-data. Add a mask layer and paint what should go."
-    which = "" if arguments["label"] is None else f" with label {arguments['label']}"
-    return f"Nothing{which} is masked{where}. Paint over what should go, then press Inpaint."
-
-
-def _summary(fill: Fill) -> str:
-    count, share = fill.solution.filled_count, 100 * fill.solution.filled_fraction
-    return f"Filled {count:,} pixels ({share:.2g}% of the image)."

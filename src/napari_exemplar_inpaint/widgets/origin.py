@@ -87,6 +87,8 @@ class OriginPanel:
         region = shown_region(self._viewer, fill)
         needed = fill.reach(region) if kind == "sources" else region
 
+        said = self._runner.message.text()
+
         def work(task: Task) -> Layer:
             fill.prepare(needed, task.progress)
             return overlay_from(fill, kind, region) if layer is None else layer
@@ -96,6 +98,7 @@ class OriginPanel:
             fill.waiting.add(made)
             self._browser.update()
             self.refresh()
+            self._runner.say(said)  # or the box would jump from under the pointer
 
         if wanted:
             self._runner.start(work, show, "Drawing…")

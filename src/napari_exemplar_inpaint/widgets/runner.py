@@ -3,12 +3,13 @@
 import logging
 import queue
 import threading
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
 
 _POLL_MS = 5
@@ -30,9 +31,18 @@ class Task:
             raise CancelledError
         self.fraction = fraction
 
+    def cancel(self) -> None:
+        """Make the next `progress` raise."""
+        self.cancelled = True
+
     def post(self, function: Callable[..., None], *args: Any) -> None:
         """Call `function` on the GUI thread soon, unless the run is cancelled first."""
         self.calls.put(partial(function, *args))
+
+
+def _cancel_all(tasks: Iterable[Task], *_: Any) -> None:
+    for task in tasks:
+        task.cancel()
 
 
 class Runner(QWidget):
@@ -71,6 +81,11 @@ class Runner(QWidget):
         self._set_task(None)
         self.say("")
         owner.installEventFilter(self)
+        # Closing napari deletes the widget without a word, and would wait for the fill's threads.
+        self._tasks: weakref.WeakSet[Task] = weakref.WeakSet()
+        self.destroyed.connect(partial(_cancel_all, self._tasks))
+        if application := QCoreApplication.instance():
+            application.aboutToQuit.connect(self.cancel)
 
     @property
     def busy(self) -> bool:
@@ -87,6 +102,7 @@ class Runner(QWidget):
         if self.busy:
             raise RuntimeError("A run is under way; wait for it or cancel it.")
         task = Task(text)
+        self._tasks.add(task)
 
         def run() -> None:
             try:
@@ -101,7 +117,7 @@ class Runner(QWidget):
     def cancel(self) -> None:
         """Drop the current run; its thread stops at its next `Task.progress`."""
         if self._task is not None:
-            self._task.cancelled = True
+            self._task.cancel()
             self.say("Cancelled.")
             self._set_task(None)
 
@@ -117,6 +133,7 @@ class Runner(QWidget):
         self.message.setStyleSheet("")
         self.message.setText(text)
         self.message.setVisible(bool(text))
+        self.setVisible(bool(text) or self.busy)
 
     def fail(self, error: BaseException | str) -> None:
         """Show an error as a plain message; only an unexpected one is logged with its traceback."""
@@ -141,6 +158,7 @@ class Runner(QWidget):
 
     def _set_task(self, task: Task | None) -> None:
         self._task = task
+        self.setVisible(bool(self.message.text()) or self.busy)
         self.bar.setVisible(self.busy)
         self.cancel_button.setVisible(self.busy)
         if task is None:
