@@ -1,8 +1,10 @@
 """The inpainting methods. Pass one, or its name, as ``method=``."""
 
+from ._feature_models import Feature, Model
 from .arias import NLGradientMedians, NLMeans, NLMedians, NLPoisson
 from .auto import Auto
 from .base import Method
+from .feature_driven import FeatureDriven
 from .graph_cut import GraphCut
 from .local import Biharmonic, Harmonic
 from .newson import Newson
@@ -10,9 +12,12 @@ from .newson import Newson
 __all__ = [
     "Auto",
     "Biharmonic",
+    "Feature",
+    "FeatureDriven",
     "GraphCut",
     "Harmonic",
     "Method",
+    "Model",
     "NLGradientMedians",
     "NLMeans",
     "NLMedians",
@@ -30,6 +35,7 @@ _ALL: tuple[type[Method], ...] = (
     NLGradientMedians,
     Newson,
     GraphCut,
+    FeatureDriven,
     Harmonic,
     Biharmonic,
 )
