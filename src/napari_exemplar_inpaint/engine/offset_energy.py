@@ -15,7 +15,6 @@ Offset = tuple[int, int, int]
 _JUMP_LIMIT = np.float32(5)  # k₂ of (9)
 _LENGTH_RATE = np.float32(0.25)  # k₂ of (11)
 _UNSEEN = np.float32(300)  # the price of a source patch that is wholly unknown
-_LAYOUT = np.float32(0.1)  # what a tile's coarse layout counts
 
 
 class Weights(NamedTuple):
@@ -24,6 +23,7 @@ class Weights(NamedTuple):
     seam: float  # λ
     jump: float = 0.0  # ε
     length: float = 0.0  # β₁
+    pull: float = 0.0  # towards the layout
 
 
 class Patches(NamedTuple):
@@ -55,6 +55,7 @@ class Energy(NamedTuple):
     seam: np.float32
     jump: np.float32
     length: np.float32
+    pull: np.float32
 
 
 def patches(canvas: Canvas, patch: Patch, metric: Sequence[float], measured: np.ndarray) -> Patches:
@@ -176,7 +177,7 @@ def node_cost(energy: Energy, node: int, offset: Offset) -> np.float32:
     for channel in range(energy.layout.shape[1]):
         d = energy.layout[node, channel] - patches.data[source * patches.features + channel]
         if not np.isnan(d):
-            cost += _LAYOUT * energy.metric[channel] * d * d
+            cost += energy.pull * energy.metric[channel] * d * d
     return cost
 
 

@@ -13,7 +13,7 @@ from ..engine.threads import spans
 from .base import Run
 
 _VISITS = 1_000_000  # offsets times nodes in one round of expansions
-_FEWEST = 96  # offsets that are kept however large the hole
+_FEWEST = 64  # offsets that are kept however large the hole
 _MOST_IN_3D = 384
 _LEAST_GAP = 3.0  # or a thin hole could copy nothing but its own edge
 _LISTED = 1 << 13  # offsets that are scored for pruning
@@ -96,8 +96,19 @@ def ranges(scene: Scene, nodes: np.ndarray, gaps: np.ndarray, factor: float) -> 
     return factor * widest[holes] + 1e-6
 
 
-def choose(scene: Scene, energy: Energy, nodes: np.ndarray, reach: np.ndarray, run: Run) -> Labels:
-    """List the offsets that are within `reach` of `nodes`; if too many, the best of them."""
+def choose(
+    scene: Scene, energy: Energy, nodes: np.ndarray, reach: np.ndarray, run: Run
+) -> list[Labels]:
+    """List the offsets that are within `reach` of `nodes`; if too many, the best of them.
+
+    Holes of like range share a list, so that a large one doesn't take the small ones' places.
+    """
+    octaves = np.log2(reach).astype(int)
+    groups = (octaves == octave for octave in np.unique(octaves))
+    return [_labels(scene, energy, nodes[group], reach[group], run) for group in groups]
+
+
+def _labels(scene: Scene, energy: Energy, nodes: np.ndarray, reach: np.ndarray, run: Run) -> Labels:
     order = np.argsort(-reach, kind="stable")
     nodes, reach = nodes[order], reach[order]
     offsets = _in_range(scene, energy.places[nodes], reach, run.rng)

@@ -20,7 +20,7 @@ from .parameters import parameter, patch_size
 
 _COARSEST = 80 * 80  # pixels
 _THINNEST = 1.5  # depth of the hole on the coarsest level, in its pixels
-_BASE_PATCH = 7
+_PULL = 0.01  # what a tile's coarse layout counts, per pixel
 _ENOUGH = 0.01  # a level ends when a round gains less than this share of the energy
 
 
@@ -100,27 +100,28 @@ class GraphCut(Method):
     )
 
     def _footprint(self, dimensions: int, channels: int) -> tuple[float, float]:
-        return 40 + 16 * dimensions + 24 * channels, 300 + 50 * dimensions + 24 * channels
+        return 40 + 20 * (channels + 2 * dimensions), 300 + 50 * dimensions + 24 * channels
 
     def _fill(self, scene: Scene, run: Run) -> Fill:
-        octaves = count_octaves(scene)
-        scenes = pyramid(scene, self.levels or int(octaves) + 1, _BASE_PATCH)
-        finest = self.patch_size or _BASE_PATCH + 2 * int(1.5 * octaves)
-        radii = np.linspace(finest // 2, min(finest, _BASE_PATCH) // 2, len(scenes))[::-1]
-        sizes = {level: 2 * int(radius) + 1 for level, radius in zip(scenes, radii, strict=True)}
+        scenes, sizes = plan_levels(scene, self.levels, self.patch_size)
         stage, energy = descend(
-            scenes, lambda level: _Stage(self, level, scenes, sizes[level], run), run
+            scenes, lambda level: _Stage(self, level, scenes, sizes[scenes.index(level)], run), run
         )
         return Fill(stage.values, stage.map.offsets, stage.errors(), energy)
 
 
-def count_octaves(scene: Scene) -> float:
-    """Give the paper's k: how often the window can be halved before it has 80 × 80 pixels.
-
-    A thin hole allows fewer halvings, since it would vanish.
-    """
-    by_window = math.log2(scene.hole.size / _COARSEST) / len(scene.axes)
-    return max(min(by_window, math.log2(thickness(scene) / _THINNEST)), 0)
+def plan_levels(
+    scene: Scene, levels: int | None, finest: int | None
+) -> tuple[list[Scene], list[int]]:
+    """Build the pyramid, coarsest first, and give each level's patch size (section IV-A)."""
+    # The paper's k, but a thin hole allows fewer halvings, since it would vanish.
+    octaves = math.log2(scene.hole.size / _COARSEST) / len(scene.axes)
+    octaves = max(min(octaves, math.log2(thickness(scene) / _THINNEST)), 0)
+    base, growth = (5, 1.0) if len(scene.axes) == 3 else (7, 1.5)
+    scenes = pyramid(scene, levels or int(octaves) + 1, base)
+    finest = finest or base + 2 * int(growth * octaves)
+    radii = np.linspace(finest // 2, min(finest, base) // 2, len(scenes))[::-1]
+    return scenes, [2 * int(radius) + 1 for radius in radii]
 
 
 def gradient_features(scenes: list[Scene]) -> tuple[np.ndarray, np.ndarray]:
@@ -157,14 +158,15 @@ class _Stage(Stage):
             measured = np.concatenate([scene.known[..., None]] * scene.channels + [present], -1)
             self.metric += [method.texture_weight] * features.shape[-1]
             scene = scene.with_channels(features)
+            run.team.check()
         # k₁ = 0.25, until a larger patch would add only weightless pixels.
         self.patch = Patch(scene.radius(size), max(math.sqrt(2), size / 8))
         self.canvas = Canvas(scene, np.maximum(self.patch.radius, 2))
-        weights = Weights(method.smoothness, method.jump_penalty, method.distance_penalty)
+        weights = Weights(method.smoothness, method.jump_penalty, method.distance_penalty, _PULL)
         layout = scene.layout if self.coarsest else None
         self.terms = build_energy(self.canvas, self.patch, self.metric, weights, measured, layout)
         self.inherited = np.zeros((len(self.canvas.hole), 3), np.int32)
-        self.labels: candidates.Labels | None = None
+        self.labels: list[candidates.Labels] = []
         self.before = math.inf
 
     def start(self) -> None:
@@ -177,6 +179,7 @@ class _Stage(Stage):
     def _begin(self) -> None:
         """Give the nodes that inherited no offset their nearest source, and offsets to try."""
         scene, offsets = self.canvas.scene, self.inherited
+        self.run.team.check()
         if len(new := np.flatnonzero(~offsets.any(axis=1))):
             offsets[new] = candidates.nearest(scene, self.terms.places[new])
             gaps = candidates.lengths(offsets[new], scene)
@@ -188,9 +191,9 @@ class _Stage(Stage):
         if iteration == 0:
             self._begin()
         self.before = self.map.total()
-        if self.labels:
-            self.map.move(EXPAND, *self.labels)
-            self.labels = self.labels.among(self.map.offsets)
+        for labels in self.labels:
+            self.map.move(EXPAND, *labels)
+        self.labels = [labels.among(self.map.offsets) for labels in self.labels]
         if not self.coarsest:
             units = np.eye(3, dtype=np.int64)[self.canvas.scene.axes]
             self.map.move(STEP, np.vstack([units, -units]))
