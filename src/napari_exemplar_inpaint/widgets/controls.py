@@ -76,7 +76,7 @@ class _LabelAligner(QObject):
             labels = watched.findChildren(QLabel)
             widths = [label.fontMetrics().horizontalAdvance(label.text()) for label in labels]
             for label in labels:
-                label.setMinimumWidth(max(widths) + 6)
+                label.setMinimumWidth(max(widths) + 12)  # with the padding
         return False
 
 
