@@ -116,7 +116,7 @@ def _grow(graph: Graph, node: np.uint32) -> int:
         if graph.capacity[_outward(arc, side)] > 0:
             other = np.uint32(graph.head[np.uint32(arc)])
             if graph.side[other] == -side:
-                return np.int64(_outward(arc, side))
+                return int(arc ^ (side == SINK))
             free = graph.side[other] == FREE
             if free or (
                 graph.stamp[other] <= graph.stamp[node] and graph.depth[other] > graph.depth[node]
@@ -193,7 +193,8 @@ def _adopt(graph: Graph, waiting: int) -> int:
     front = seen = 0
     while waiting:
         node = np.uint32(graph.orphans[front])
-        front, waiting, seen = np.int64(_wrap(front + 1, graph.orphans)), waiting - 1, seen + 1
+        front = front + 1 if front + 1 < len(graph.orphans) else 0
+        waiting, seen = waiting - 1, seen + 1
         side, best, nearest = graph.side[node], _NONE, _FAR
         arc = graph.first[node]
         while arc != _NONE:

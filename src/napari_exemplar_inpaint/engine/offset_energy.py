@@ -1,7 +1,7 @@
 """The energy of an offset map (Liu and Caselles 2013, 2 to 6, 9 and 11)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -111,7 +111,7 @@ def build_energy(
 
 
 @part
-def row(offsets: np.ndarray, index: int) -> Offset:
+def row(offsets: np.ndarray, index: int) -> Any:
     """Read one offset of an array of them."""
     at = np.uint64(index)
     return np.int64(offsets[at, 0]), np.int64(offsets[at, 1]), np.int64(offsets[at, 2])
@@ -130,7 +130,7 @@ def _squared_length(energy: Energy, z: int, y: int, x: int) -> np.float32:
 
 
 @part
-def allowed(energy: Energy, node: int, offset: Offset) -> bool:
+def allowed(energy: Energy, node: int, offset: Offset) -> np.bool_:
     """Say whether an offset leads from a node to a pixel that may be copied."""
     z, y, x = row(energy.places, node)
     # As unsigned numbers, negative positions are too large.

@@ -9,7 +9,7 @@ from ..engine.canvas import Canvas
 from ..engine.distance import Patch
 from ..engine.expansion import BORROW, EXPAND, STEP, OffsetMap
 from ..engine.offset_energy import Weights, build_energy, mismatch, patches
-from ..engine.resample import Taps, resample
+from ..engine.resample import resample, window
 from ..engine.scene import Scene, pyramid
 from ..engine.texture import differences
 from ..engine.threads import spans
@@ -130,15 +130,15 @@ def gradient_features(scenes: list[Scene]) -> tuple[np.ndarray, np.ndarray]:
     These are g and G of (10), per axis. Also says which of them rest on any measurement.
     """
     sides = np.prod([scene.ratio for scene in scenes[:-1]], axis=0) * np.ones(3)
-    boxes: list[Taps | None] = []
-    for side, coarse, fine in zip(sides, scenes[0].shape, scenes[-1].shape, strict=True):
-        index = np.arange(coarse * int(side)).reshape(coarse, -1)
-        taps = Taps(np.minimum(index, fine - 1), (index < fine).astype(np.float32))
-        boxes.append(taps if side > 1 else None)
+    boxes = [
+        window(n, np.arange(1 - side, side) >= 0, side) if side > 1 else None
+        for n, side in zip(scenes[-1].shape, map(int, sides), strict=True)
+    ]
     steps, measured = differences(scenes[-1])
-    counts = np.tile(resample(measured, boxes) * scenes[0].known[..., None], 2)
+    shares = np.tile(resample(measured, boxes) * scenes[0].known[..., None], 2)
     sums = np.concatenate([resample(steps, boxes), resample(np.abs(steps), boxes)], axis=-1)
-    return sums * (counts > 0) / np.maximum(counts, 1), counts > 0
+    present = shares > 0
+    return np.divide(sums, shares, out=np.zeros_like(sums), where=present), present
 
 
 class _Stage(Stage):
