@@ -76,7 +76,7 @@ def test_a_stroke_is_filled_on_release_and_undone_by_key(viewer, qtbot, mouse, s
     assert_array_equal(layer.data, healed)
     assert_array_equal(widget.brush.mask_layer.data, hole)
     assert_array_equal(original.data, data)
-    assert camera.center == before and len(viewer.layers["brush stroke"].data) == 0
+    assert camera.center == before and viewer.layers["brush stroke"].opacity == 0
 
     canvas, control = mouse.canvas.native, Qt.KeyboardModifier.ControlModifier
     qtbot.keyClick(canvas, Qt.Key.Key_Z, control)
@@ -92,6 +92,9 @@ def test_a_stroke_is_filled_on_release_and_undone_by_key(viewer, qtbot, mouse, s
     assert camera.center != before and not camera.mouse_pan
     assert len(widget.brush.record["strokes"]) == 1 and not widget.brush.waiting
 
+    viewer.layers.remove(widget.brush.mask_layer)
+    widget.show_changes.value = True
+    assert viewer.layers[2] is widget.brush.mask_layer and viewer.layers[2].visible
     widget.show_original.value = True
     assert original.visible and not layer.visible
 

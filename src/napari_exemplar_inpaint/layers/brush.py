@@ -9,14 +9,14 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from napari.layers import Image, Labels
+from napari.layers import Image
 
 from ..files import save_zarr
 from . import brush_record
 from .brush_history import History
 from .brush_strokes import Stroke
 from .inputs import unwrap
-from .mask_geometry import placement
+from .mask_making import layer_of
 
 __all__ = ["HealingBrush"]
 
@@ -235,11 +235,6 @@ class HealingBrush:
         self.layer = Image(levels if multiscale else levels[0], **state)
         self.layer.contrast_limits_range = like.contrast_limits_range
         self.layer.contrast_limits = like.contrast_limits
-        self.mask_layer = Labels(
-            blanks if multiscale else blanks[0],
-            name=f"{name} mask",
-            visible=False,
-            **copy.deepcopy(own),
-            **placement(like, like.ndim),
-        )
+        self.mask_layer = layer_of(blanks, like, f"{name} mask", visible=False)
+        self.mask_layer.metadata[KEY] = self._record()
         self.mask_layer.editable = False  # painting on it would make the record lie

@@ -12,6 +12,7 @@ from .mask_geometry import placement
 from .viewing import pixel_at, plane_at
 
 _MOST_DOTS = 2000
+_OPACITY = 0.3
 
 
 class Pointer:
@@ -36,15 +37,15 @@ class Pointer:
         keys: Mapping[str, Callable[[], None]],
     ) -> None:
         self._viewer, self._layer, self._painted = viewer, layer, painted
-        self._size, self._panning = 1.0, False
+        self._size, self._panning = 0.0, False
         self._waiting: list[tuple[np.ndarray, float]] = []
         self._path: list[np.ndarray] = []
         self.trail = Points(
             ndim=layer.ndim,
             name="brush stroke",
-            face_color="#ff4fd8",
+            face_color="#ffb000",
             border_width=0,
-            opacity=0.35,
+            opacity=0,
             blending="translucent_no_depth",
             projection_mode="none",
             **placement(layer, layer.ndim),
@@ -61,7 +62,8 @@ class Pointer:
         self._double_clicks = list(viewer.mouse_double_click_callbacks)
         viewer.mouse_double_click_callbacks.clear()
         layer.mouse_double_click_callbacks.append(self._dab)
-        self._signals = [viewer.dims.events.ndisplay, layer.events.mode, layer.events.scale]
+        dims = viewer.dims.events
+        self._signals = [dims.ndisplay, dims.units, layer.events.mode, layer.events.scale]
         for signal in self._signals:
             signal.connect(self._arm)
 
@@ -82,8 +84,9 @@ class Pointer:
 
     def set_size(self, size: float) -> None:
         """Set the brush's diameter in pixels."""
-        self._size = size
-        self._arm()
+        if size != self._size:
+            self._size = size
+            self._arm()
 
     def show(self, waiting: Sequence[Stroke]) -> None:
         """Mark the strokes that are not filled yet."""
@@ -146,10 +149,19 @@ class Pointer:
     def _draw(self) -> None:
         strokes = [*self._waiting, *([(np.array(self._path), self._size)] if self._path else [])]
         dots = [_dots(path, size) for path, size in strokes]
-        if dots or len(self.trail.data):
-            self.trail.data = np.concatenate([np.empty((0, self._layer.ndim)), *dots])
-            self.trail.size = np.repeat([size for _, size in strokes], [len(d) for d in dots])
-            self.trail.selected_data = set()
+        centres = np.concatenate([np.empty((0, self._layer.ndim)), *dots])
+        sizes = np.repeat([size for _, size in strokes], [len(d) for d in dots])
+        trail = self.trail
+        # Changing a Points layer takes longer than filling a dab, so it is done only on a press
+        # or a move: a release changes nothing, and a finished fill only fades the layer.
+        if dots and not np.array_equal(centres, trail.data):
+            with trail.events.data.blocker():  # or the viewer measures all its layers again
+                trail.data = centres
+        if dots and not np.array_equal(sizes, trail.size):
+            trail.current_size = sizes[-1]
+            trail.size = sizes
+        if bool(trail.opacity) != bool(dots):  # `visible` would compile shaders anew
+            trail.opacity = _OPACITY * bool(dots)
 
 
 def _dots(path: np.ndarray, size: float) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import zarr
 from napari.layers import Image, Labels
+from napari.utils.colormaps import CyclicLabelColormap
 
 from ..files.blocks import in_regular_chunks, regions, run
 from ..files.pyramid import halve_mask, level_count
@@ -16,6 +17,8 @@ from .mask_geometry import box_shape, placement
 _LARGEST_DENSE = 2**28  # pixels
 _LARGEST_PLANE = 8192**2
 _CHUNK = 1024
+# napari's own first label is a dark brown, which is lost on most images.
+_COLOURS = ["transparent", "#00d0ff", "#ffb000", "#ff4fd8", "#60e060"]
 
 
 def labels_from(mask: Any, image: Image, *, name: str | None = None) -> Labels:
@@ -42,11 +45,18 @@ def labels_from(mask: Any, image: Image, *, name: str | None = None) -> Labels:
     return layer_of(store(mask, lambda _: None)[0], image, name or f"{image.name} mask")
 
 
-def layer_of(levels: list[Any], image: Image, name: str) -> Labels:
-    """Return the layer for what `store` gave."""
+def layer_of(levels: list[Any], image: Image, name: str, visible: bool = True) -> Labels:
+    """Return the layer for the levels of a mask."""
     multiscale = len(levels) > 1
-    data = levels if multiscale else levels[0]
-    return Labels(data, name=name, multiscale=multiscale, **placement(image, levels[0].ndim))
+    return Labels(
+        levels if multiscale else levels[0],
+        name=name,
+        multiscale=multiscale,
+        colormap=CyclicLabelColormap(colors=_COLOURS),
+        opacity=0.6,
+        visible=visible,
+        **placement(image, levels[0].ndim),
+    )
 
 
 def store(mask: Any, progress: Callable[[float], None]) -> tuple[list[Any], int]:

@@ -25,6 +25,7 @@ from .runner import Runner, Task
 
 # A working copy carries its brush, so that work goes on after the widget is closed and opened.
 _BRUSH = "_healing_brush"
+_QUIET_MS = 400
 
 
 class BrushWidget(QWidget):
@@ -96,6 +97,9 @@ class BrushWidget(QWidget):
         self.hint = QLabel()
         self.hint.setWordWrap(True)
         self.record = BrushRecordPanel(self.runner, self._replay)
+        self._status = grid([self.runner])
+        self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
+        self._quiet.timeout.connect(self._status.show)
         self._forms = form(self.image, self.size_box), form(self.method, self.nodata)
         layout = QVBoxLayout(self)
         for part in (
@@ -105,7 +109,7 @@ class BrushWidget(QWidget):
             self.hint,
             folded("Options", self._forms[1].native),
             folded("Record and save", self.record.native),
-            self.runner,
+            self._status,
         ):
             layout.addWidget(part)
         layout.addStretch()
@@ -194,6 +198,9 @@ class BrushWidget(QWidget):
             options = {"method": self.method.value, "nodata": numbers_in(self.nodata) or None}
             self.brush.queue(path, self.size_box.value, axes=axes, **options)
 
+        if not self.runner.busy:  # most fills are over before a progress bar could be read
+            self._status.hide()
+            self._quiet.start()
         self.runner.attempt(queue)
         self._next()
 
@@ -271,6 +278,8 @@ class BrushWidget(QWidget):
     def _show_layers(self) -> None:
         if (brush := self.brush) is None:
             return
+        if self.show_changes.value and brush.mask_layer not in self._viewer.layers:
+            self._place(brush, quick=self._pointer is not None)
         before = self.show_original.value and brush.original in self._viewer.layers
         shown = [
             (brush.original, before),

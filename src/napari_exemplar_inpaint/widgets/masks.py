@@ -133,6 +133,7 @@ class MaskWidget(QWidget):
         for part in (self._form.native, self._explanation, self.run_button, self.runner):
             layout.addWidget(part)
         layout.addStretch()
+        self.kind.native.setMinimumContentsLength(max(map(len, self._finders)) - 4)
 
         self.kind.changed.connect(self._show_kind)
         self.runner.busy_changed.connect(self.run_button.setDisabled)
