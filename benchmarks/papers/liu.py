@@ -1,19 +1,13 @@
-"""Liu and Caselles 2013: figure 2, and the measurement behind the default λ.
-
-python -m benchmarks.papers.liu [--picture FILE] [--smoothness 0.5 2 8]
-"""
-
-import argparse
-from collections.abc import Sequence
+"""Liu and Caselles 2013: figure 2, and the measurement behind the default λ."""
 
 import numpy as np
-from PIL import Image
 
 from napari_exemplar_inpaint import Solution, inpaint, solve
 from napari_exemplar_inpaint.methods import GraphCut
 
 from ..cases import cases
 from ..scores import psnr, texture_error
+from ._output import damaged, save, sheet, table
 
 PATTERNS = ("stripes across", "stripes down", "ramps", "flat")
 SIDE = 64
@@ -39,39 +33,33 @@ def fill_patterns(texture_weight: float, seed: int = 0) -> tuple[Solution, list[
     return solution, [float(np.mean(origin[pattern[mask] == k] == k)) for k in range(4)]
 
 
-def score_smoothness(smoothness: float) -> str:
-    """Score one value of λ on the yardstick."""
-    scores: dict[str, list[tuple[float, float]]] = {}
-    for case in cases():
-        method = GraphCut(smoothness=smoothness)
-        fill = inpaint(case.damaged, case.mask, method=method, channel_axis=case.channel_axis)
-        given = fill, case.truth, case.mask
-        scores.setdefault(case.kind, []).append((psnr(*given), texture_error(*given)))
-    return "   ".join(
-        "{}: {:.2f} dB, texture error {:.3f}".format(kind, *np.mean(pairs, axis=0))
-        for kind, pairs in scores.items()
-    )
-
-
-def main(picture: str | None = None, smoothness: Sequence[float] = ()) -> None:
-    print("Liu and Caselles, figure 2: share of each hole copied from its own pattern")
+def figure_2() -> None:
     image, mask, _ = four_patterns()
-    panels = [image * ~mask]
+    row, numbers = {"damaged": damaged(image, mask)}, []
     for title, weight in (("without features", 0), ("with features", 1)):
         solution, shares = fill_patterns(weight)
-        panels.append(solution.image)
-        print(f"{title:18}", *(f"{n}: {s:.0%}  " for n, s in zip(PATTERNS, shares, strict=True)))
-    if picture:
-        sheet = np.hstack([np.pad(panel, 2, constant_values=255) for panel in panels])
-        Image.fromarray(sheet.repeat(2, axis=0).repeat(2, axis=1)).save(picture)
-    for value in smoothness:
-        print(f"λ = {value:<6g}{score_smoothness(value)}", flush=True)
+        row[title] = solution.image
+        numbers.append([title, *(f"{share:.0%}" for share in shares)])
+    save(sheet([row], width=2.8)[0], "graph-cut-patterns")
+    table("Figure 2: share of each hole copied from its own pattern", ["Fill", *PATTERNS], numbers)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("--picture", help="write figure 2's holes and both fills to this PNG")
-    parser.add_argument("--smoothness", nargs="+", type=float, default=(), help="values of λ")
-    main(**vars(parser.parse_args()))
+def smoothness() -> None:
+    work, numbers = list(cases()), []
+    for value in (0.1, 0.5, 2, 8, 32):
+        method = GraphCut(smoothness=value)
+        scores: dict[str, list[tuple[float, float]]] = {"large": [], "thin": []}
+        for case in work:
+            fill = inpaint(case.damaged, case.mask, method=method, channel_axis=case.channel_axis)
+            given = fill, case.truth, case.mask
+            scores[case.kind].append((psnr(*given), texture_error(*given)))
+        cells = [f"{value}"]
+        for decibels, error in (np.mean(pairs, axis=0) for pairs in scores.values()):
+            cells += [f"{decibels:.2f}", f"{error:.3f}"]
+        numbers.append(cells)
+    table("λ", ["λ", "Large: dB", "texture error", "Thin: dB", "texture error"], numbers)
+
+
+def main() -> None:
+    figure_2()
+    smoothness()
