@@ -14,7 +14,7 @@ from .resample import gaussian
 from .scene import Scene
 from .threads import spans
 
-_PIECE = 1 << 24  # taps read between two chances to cancel
+_PIECE = 1 << 22  # taps read between two chances to cancel
 _NOTHING = np.zeros((0, 0), np.float32)
 
 
@@ -130,7 +130,7 @@ class Bank:
         return self._blur(image) * self._share if self._blurs else image
 
     def _pieces(self, count: int) -> Iterator[slice]:
-        most = _PIECE // len(self._taps.steps)
+        most = max(_PIECE // len(self._taps.steps), 1)
         for span in spans(count, most, most):
             self._check()
             yield slice(*span)

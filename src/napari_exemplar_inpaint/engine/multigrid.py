@@ -13,7 +13,7 @@ Operator = Callable[[np.ndarray], np.ndarray]
 Check = Callable[[], None]
 
 _DIRECT = 600  # unknowns that are quicker to factorise than to coarsen
-_PIECE = 1 << 20  # matrix entries handled between two chances to cancel
+_PIECE = 1 << 18  # matrix entries handled between two chances to cancel
 _MOST_STEPS = 1000
 
 
@@ -176,6 +176,7 @@ def solve(
     check: Check,
 ) -> np.ndarray:
     """Solve, and use up, a `linear.System` whose unknowns lie at `coordinates`."""
+    check()
     matrix = as_matrix(entries, columns, len(entries))
     cycle = Cycle(matrix, coordinates, check)
     solution = np.empty(right.shape)

@@ -57,7 +57,7 @@ def _as_filter(value: Any) -> Any:
 
 
 def _as_weight(value: Any) -> Any:
-    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0)):
+    if not isinstance(value, list | tuple) and getattr(value, "shape", ()) == ():
         return Parameter("float", 1, "", minimum=0, maximum=HEAVIEST, name="weight").check(value)
     array = Parameter("array", 1, "", name="weight").check(value)
     if isinstance(array, np.ndarray) and (array.min(initial=0) < 0):

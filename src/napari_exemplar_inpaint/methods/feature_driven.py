@@ -163,7 +163,7 @@ class FeatureDriven(Method):
         maps = sum(len(model.features) + 1 for model in models) * bool(self._guides())
         # The canvas has a margin, and features are voted on around the hole too.
         margin = (1 + self._extent() / (2 * self._context(0, dimensions) + 32)) ** dimensions
-        window = 90 + 16 * channels + 6 * features + 20 * len(models) + 20 * maps
+        window = 90 + 16 * channels + 7 * features + 20 * len(models) + 20 * maps
         return margin * window, 200 * dimensions + len(models) * (80 + 8 * features)
 
     def _fill(self, scene: Scene, run: Run) -> Fill:

@@ -66,7 +66,7 @@ class _Local(Method):
 
     def _footprint(self, dimensions: int, channels: int) -> tuple[float, float]:
         window = 30 + 20 * channels + 50 * bool(self._guides())
-        return window, (520 if dimensions < 3 else 1200) + 16 * channels
+        return window, (560 if dimensions < 3 else 1200) + 16 * channels
 
     def _fill(self, scene: Scene, run: Run) -> Fill:
         canvas, lines = Canvas(held_by_layout(scene), (2, 2, 2)), _feature_edges.drawn(scene)
