@@ -16,6 +16,7 @@ from PIL import Image
 from scipy import ndimage
 
 from napari_exemplar_inpaint import inpaint, load_settings, methods, replay, solve
+from napari_exemplar_inpaint.cli import fill
 from napari_exemplar_inpaint.cli.arguments import flag
 from napari_exemplar_inpaint.files import image_file
 
@@ -169,6 +170,42 @@ def test_every_parameter_of_every_method_is_an_option(command, name):
     assert command(f"a.tif empty.png -o b.tif --method {name} {line}").status == 0
     saved = load_settings("b.tif.settings.json")
     assert saved["method"] == name and saved["parameters"].items() >= values.items()
+
+
+ARRAYS = [
+    (name, parameter)
+    for name in methods.names()
+    for parameter in methods.get(name).parameters()
+    if parameter.kind == "array"
+]
+
+
+@pytest.mark.parametrize(("name", "parameter"), {p.name: (n, p) for n, p in ARRAYS}.values())
+def test_array_parameters_come_from_files(command, monkeypatch, name, parameter):
+    labels = np.arange(40 * 48, dtype=np.uint8).reshape(40, 48) % 2
+    picture = Image.fromarray(labels)
+    if parameter.over == "mask":
+        picture.putpalette([0, 0, 0, 200, 0, 0])
+    picture.save("array.png")
+    Image.new("1", (48, 40)).save("empty.png")
+    used = []
+    monkeypatch.setattr(fill, "solve", lambda *a, **k: used.append(k["method"]) or solve(*a, **k))
+    option = flag(parameter.name)
+    assert command(f"a.tif empty.png -o b.tif --method {name} {option} array.png").status == 0
+    np.testing.assert_array_equal(getattr(used[0], parameter.name), labels)
+    assert option in command("a.tif empty.png -o c.tif --settings b.tif.settings.json").error(2)
+
+
+def test_a_nested_parameter_is_json_and_is_replayed(command):
+    Image.new("1", (48, 40)).save("empty.png")
+    line = "a.tif empty.png -o b.tif --method feature_driven --models "
+    assert "must be JSON" in command(line + "[{").error(2)
+    models = json.dumps([{"features": [{"filter": "intensity"}], "patch_size": 5}])
+    assert command(f"{line} '{models}'").status == 0
+    assert command("a.tif empty.png -o c.tif --settings b.tif.settings.json").status == 0
+    record = load_settings("c.tif.settings.json")
+    assert record == load_settings("b.tif.settings.json")
+    assert record["parameters"]["models"][0]["patch_size"] == 5
 
 
 def test_options_override_saved_settings_and_a_source_is_asked_for_again(command, texture, mask):

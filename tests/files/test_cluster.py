@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from napari_exemplar_inpaint import solve
 from napari_exemplar_inpaint.cli import main
-from napari_exemplar_inpaint.files import save_zarr
+from napari_exemplar_inpaint.files import draft, save_zarr
 
 distributed = pytest.importorskip("distributed")
 
@@ -84,7 +84,8 @@ def test_computing(tmp_path, client, expected, kill):
 
 
 @pytest.mark.parametrize("kill", [False, True])
-def test_saving(tmp_path, client, expected, kill):
+def test_saving(tmp_path, monkeypatch, client, expected, kill):
+    monkeypatch.setattr(draft, "_BATCH_BYTES_PER_THREAD", 300_000)  # jobs span several batches
     trap, workers, seen = Trap(tmp_path), set(client.run(os.getpid).values()), []
 
     def progress(fraction):

@@ -1,7 +1,7 @@
 import itertools
 import subprocess
 import sys
-import tracemalloc
+import weakref
 
 import dask
 import dask.array as da
@@ -14,7 +14,7 @@ from scipy import ndimage
 from skimage.measure import block_reduce
 
 from napari_exemplar_inpaint import inpaint, replay, solve
-from napari_exemplar_inpaint.files import save_zarr
+from napari_exemplar_inpaint.files import draft, save_zarr
 from napari_exemplar_inpaint.files.pyramid import halve_image
 from napari_exemplar_inpaint.tiling import lazy as lazy_graph
 
@@ -122,12 +122,25 @@ def test_coarse_levels_average_only_what_was_measured():
             assert halve_image(np.full((2, 2), limit, dtype)).item() == pytest.approx(limit, 1e-15)
 
 
-def test_each_job_runs_once(tmp_path, on_disk, monkeypatch):
+@pytest.mark.parametrize("batch_bytes", [1, 2**30])
+def test_each_job_runs_once(tmp_path, on_disk, monkeypatch, batch_bytes):
+    monkeypatch.setattr(draft, "_BATCH_BYTES_PER_THREAD", batch_bytes)
     runs, fill = [], lazy_graph.fill
     monkeypatch.setattr(lazy_graph, "fill", lambda *given: runs.append(given[1]) or fill(*given))
     solution = solve(*on_disk)
-    save_zarr(solution, tmp_path / "a.zarr", nnf=True)
+    path = save_zarr(solution, tmp_path / "a.zarr", nnf=True)
     assert len(runs) == len(set(runs)) == len(solution.boxes) == 8
+    np.testing.assert_array_equal(zarr.open_array(path / "0"), inpaint(*scene()))
+
+
+def test_a_statistic_of_the_whole_input_is_not_taken_again_for_each_batch(tmp_path, monkeypatch):
+    monkeypatch.setattr(draft, "_BATCH_BYTES_PER_THREAD", 1)
+    image, reads = da.arange(40 * 8, chunks=8, dtype=float).reshape(40, 8), []
+    image = image.map_blocks(lambda block: reads.append(1) or block, meta=np.empty((0, 0)))
+    solution = solve(image - image.mean(), np.zeros((40, 8)))
+    path = save_zarr(solution, tmp_path / "a.zarr", ome=False)
+    assert zarr.open_array(path)[0, 0] == -159.5
+    assert len(reads) <= 3 * 40  # for the digest, the mean and the copy
 
 
 KILLED = """
@@ -156,13 +169,13 @@ def test_a_killed_run_resumes_and_gives_the_same_bytes(tmp_path, on_disk):
             finally:
                 child.kill()
         assert not (tmp_path / "a.zarr").exists()
-        (draft,) = (tmp_path / "a.zarr.partial").iterdir()
-        for folder in (draft.parent, draft, draft / "store"):
+        (run,) = (tmp_path / "a.zarr.partial").iterdir()
+        for folder in (run.parent, run, run / "store"):
             with pytest.raises(FileNotFoundError):
                 zarr.open(folder, mode="r")
-        chunks = ["0/c/{}/{}".format(*m.name.split("-")[1:]) for m in draft.glob("done/0-*")]
+        chunks = ["0/c/{}/{}".format(*m.name.split("-")[1:]) for m in run.glob("done/0-*")]
         assert len(chunks) > len(written)
-        written = {name: (draft / "store" / name).stat().st_mtime_ns for name in chunks} | written
+        written = {name: (run / "store" / name).stat().st_mtime_ns for name in chunks} | written
     path = save_zarr(solve(*on_disk), tmp_path / "a.zarr")
     assert contents(path) == contents(whole)
     assert {name: (path / name).stat().st_mtime_ns for name in written} == written
@@ -213,19 +226,22 @@ def test_inputs_and_other_folders_are_never_replaced(tmp_path, on_disk):
     assert contents(tmp_path) == before
 
 
-def test_memory_does_not_grow_with_the_planes(tmp_path):
-    image, mask = scene((512, 512))
+def test_chunks_in_memory_do_not_grow_with_the_planes(tmp_path, monkeypatch):
+    image, mask = scene((300, 300))
+    monkeypatch.setattr(draft, "_BATCH_BYTES_PER_THREAD", 4 * image.nbytes)
 
-    def peak(planes):
-        stack = da.zeros((planes, 1, 1), dtype="u2", chunks=1) + da.from_array(image, -1)
-        solution = solve(stack, mask)
-        tracemalloc.start()
-        try:
-            with dask.config.set(scheduler="synchronous"):
-                save_zarr(solution, tmp_path / f"{planes}.zarr")
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+    def most_chunks_alive(planes):
+        alive, counts = weakref.WeakValueDictionary(), []
 
-    peak(1)  # imports and kernels
-    assert peak(20) - peak(2) < 4 * image.nbytes
+        def read(block_id=None):
+            alive[len(counts)] = chunk = image[None, block_id[1] * 150 :][:, :150].copy()
+            counts.append(len(alive))
+            return chunk
+
+        chunks = ((1,) * planes, (150, 150), (300,))
+        stack = da.map_blocks(read, chunks=chunks, meta=image[None, :0])
+        with dask.config.set(scheduler="synchronous", num_workers=1):
+            save_zarr(solve(stack, mask), tmp_path / f"{planes}.zarr")
+        return max(counts)
+
+    assert most_chunks_alive(20) <= most_chunks_alive(2) + 1

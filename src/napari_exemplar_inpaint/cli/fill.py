@@ -97,7 +97,8 @@ class Filler:
         array = formats.read(path)
         if over == "image":
             return (array if "tiff" in array.headers else in_colour(array)).data
-        return line_up(without_colour(array), image)[0]
+        # A palette's indices are the labels.
+        return line_up(without_colour(array) if array.colour else array, image)[0]
 
     def fill(self, item: Item, progress: Progress) -> Solution:
         """Read, fill and write one image."""

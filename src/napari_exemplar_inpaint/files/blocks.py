@@ -1,19 +1,25 @@
 """Call a function on the blocks of dask arrays, under any scheduler, with progress."""
 
+import itertools
 import math
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.base import get_scheduler
+from dask.core import get_dependencies, toposort
 from dask.highlevelgraph import HighLevelGraph
+from dask.system import CPU_COUNT
+from dask.task_spec import DataNode
 
 Progress = Callable[[float], object]
 # A function, and the array and index of the block that it is to be called with.
 Call = tuple[Callable[[np.ndarray], Any], da.Array, tuple[int, ...]]
 
+_MOST_REREADS = 32  # above the 27 chunks that a filter's overlap reads in 3D
 _LARGEST_CHUNK = 16 * 2**20
 _USUAL_CHUNK = 2 * 2**20
 
@@ -67,7 +73,7 @@ def regions(array: da.Array) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...
 
 def part_of(progress: Progress | None, start: float, stop: float) -> Progress:
     """Return a callback that maps one step's progress onto its share of the whole."""
-    return lambda fraction: progress and progress(start + (stop - start) * fraction)
+    return lambda fraction: progress and progress(min(start + (stop - start) * fraction, stop))
 
 
 def run(calls: Sequence[Call], progress: Progress) -> list[Any]:
@@ -75,7 +81,20 @@ def run(calls: Sequence[Call], progress: Progress) -> list[Any]:
 
     An exception from `progress` stops the run. Returns what each call returned.
     """
+    return run_in_batches([calls], progress)
+
+
+def run_in_batches(
+    batches: Sequence[Sequence[Call]], progress: Progress, jobs: str | None = None
+) -> list[Any]:
+    """Make the calls one batch after another, which bounds the chunks in memory.
+
+    Left to itself, dask holds most of an image whose chunks are tied together by jobs or by a
+    shared mask. Chunks are read again for each batch that needs them, but the results of
+    reductions, and of the graph's layer `jobs`, are kept for as long as a later batch does.
+    """
     progress(0.0)
+    calls = [call for batch in batches for call in batch]
     if not calls:
         return []
     name = f"visit-{uuid.uuid4().hex}"
@@ -84,30 +103,78 @@ def run(calls: Sequence[Call], progress: Progress) -> list[Any]:
         for number, (function, array, index) in enumerate(calls)
     }
     arrays: list[Any] = list({array.name: array for _, array, _ in calls}.values())
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=arrays)
-    keys = list(layer)
-    graph = da.Array.__dask_optimize__(graph, keys)
-    get = get_scheduler(collections=arrays)
-    client = getattr(get, "__self__", None)
-    if hasattr(client, "gather"):
-        return _run_on_cluster(client, graph, keys, progress)
+    layers = HighLevelGraph.from_collections(name, layer, dependencies=arrays)
+    job_keys = set(layers.layers.get(jobs or "", ()))
+    graph = dict(da.Array.__dask_optimize__(layers, [*layer, *job_keys]))
 
-    finished, total = 0, 1
+    costly = job_keys | _reductions(graph) if len(batches) > 1 else set()
 
-    def count_tasks(graph: Any, state: dict[str, Any]) -> None:
-        nonlocal total
-        total = len(state["ready"]) + len(state["waiting"])
+    keys = iter(layer)
+    targets = [list(itertools.islice(keys, len(batch))) for batch in batches]
+    last_use: dict[Any, int] = {}
+    needs = []
+    for number, wanted in enumerate(targets):
+        needs.append(_ancestors(graph, wanted, last_use))
+        last_use |= dict.fromkeys(needs[-1] & costly, number)
+
+    results: list[Any] = []
+    kept: dict[Any, Any] = {}
+    shares = np.cumsum([0, *map(len, needs)]) / sum(map(len, needs))
+    for number, (wanted, needed) in enumerate(zip(targets, needs, strict=True)):
+        part = {key: DataNode(key, kept[key]) if key in kept else graph[key] for key in needed}
+        kept = {key: value for key, value in kept.items() if last_use[key] > number}
+        to_keep = [key for key in needed if key not in kept and last_use.get(key, 0) > number]
+        report = part_of(progress, *shares[number : number + 2].tolist())
+        values = _compute(part, wanted + to_keep, report)
+        results += values[: len(wanted)]
+        kept |= zip(to_keep, values[len(wanted) :], strict=True)
+    return results
+
+
+def _reductions(graph: dict[Any, Any]) -> set[Any]:
+    """Return the keys that are made from many chunks, such as the image's mean."""
+    reads: dict[Any, int] = {}
+    for key in toposort(graph):
+        reads[key] = max(1, sum(reads[other] for other in get_dependencies(graph, key)))
+    return {key for key, count in reads.items() if count > _MOST_REREADS}
+
+
+def _ancestors(graph: dict[Any, Any], keys: list[Any], known: Container[Any]) -> set[Any]:
+    """Return the keys and all that they depend on, looking no further than the `known` ones."""
+    found, edge = set(), set(keys)
+    while edge:
+        found |= edge
+        edge = {d for key in edge if key not in known for d in get_dependencies(graph, key)} - found
+    return found
+
+
+def _cluster() -> Any:
+    """Return the client of dask.distributed, if that is the current scheduler."""
+    client = getattr(get_scheduler(cls=da.Array), "__self__", None)
+    return client if hasattr(client, "gather") else None
+
+
+def thread_count() -> int:
+    """Return how many tasks the current scheduler runs at once."""
+    if client := _cluster():
+        return max(1, sum(client.nthreads().values()))
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def _compute(graph: dict[Any, Any], keys: list[Any], progress: Progress) -> list[Any]:
+    if client := _cluster():
+        return _compute_on_cluster(client, graph, keys, progress)
+    finished = itertools.count(1)
 
     def after_task(*_: Any) -> None:
-        nonlocal finished
-        finished += 1
-        progress(finished / total)
+        progress(next(finished) / len(graph))
 
     # Not `dask.callbacks.Callback`, which would also see the graphs of other threads.
-    return list(get(graph, keys, callbacks=[(None, count_tasks, None, after_task, None)]))
+    get = get_scheduler(cls=da.Array)
+    return list(get(graph, keys, callbacks=[(None, None, None, after_task, None)]))
 
 
-def _run_on_cluster(client: Any, graph: Any, keys: list[Any], progress: Progress) -> list[Any]:
+def _compute_on_cluster(client: Any, graph: Any, keys: list[Any], progress: Progress) -> list[Any]:
     from distributed import as_completed
 
     futures = client.get(graph, keys, sync=False)
@@ -119,5 +186,6 @@ def _run_on_cluster(client: Any, graph: Any, keys: list[Any], progress: Progress
             results[future.key] = result
             progress(len(results) / len(keys))
     finally:
-        client.cancel(futures)
+        for future in futures:
+            future.release()
     return [results[key] for key in keys]

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import math
 import shutil
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,10 +13,14 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import zarr
+from zarr.codecs import BloscCodec
 
-from .blocks import Call, Progress, regions, run
+from .blocks import Call, Progress, chunk_shape, regions, run, run_in_batches, thread_count
 
+# Sorting the bytes by significance makes noisy images quicker to pack than zarr's default does.
+COMPRESSOR = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
 _PREFIX = "run-"
+_BATCH_BYTES_PER_THREAD = 64 * 2**20
 
 
 def fingerprint(description: Any, arrays: Sequence[da.Array], progress: Progress) -> str:
@@ -67,10 +73,19 @@ class Draft:
         """Open an array that `write` has finished."""
         return zarr.open_array(self.store / name, mode="r")
 
-    def write(self, arrays: Mapping[str, tuple[da.Array, str]], progress: Progress) -> None:
-        """Write the missing chunks of each array, given with its axes under its path."""
+    def write(
+        self,
+        arrays: Mapping[str, tuple[da.Array, str]],
+        progress: Progress,
+        jobs: str | None = None,
+    ) -> None:
+        """Write the missing chunks of each array, given with its axes under its path.
+
+        `jobs` names the layer of their graphs whose tasks must run only once.
+        """
         done = {marker.name for marker in self._done.iterdir()}
-        calls: list[Call] = []
+        sides = _batch_sides(list(arrays.values()))
+        batches: dict[tuple[int, ...], list[Call]] = defaultdict(list)
         markers = []
         for name, (array, axes) in arrays.items():
             target = self._open_or_create(name, array, axes)
@@ -78,8 +93,10 @@ class Draft:
                 marker = "-".join([name.replace("/", "-") or "image", *map(str, index)])
                 if marker not in done:
                     markers.append(self._done / marker)
-                    calls.append((partial(_write, target, region, str(markers[-1])), array, index))
-        run(calls, progress)
+                    starts = {axis: s.start for axis, s in zip(_labels(axes), region, strict=True)}
+                    batch = batches[tuple(starts.get(axis, 0) // n for axis, n in sides.items())]
+                    batch.append((partial(_write, target, region, str(markers[-1])), array, index))
+        run_in_batches([batches[place] for place in sorted(batches)], progress, jobs)
         if not set(markers) <= set(self._done.iterdir()):
             raise OSError(f"Chunks are missing from {self._top}; is it shared by all the workers?")
 
@@ -93,6 +110,7 @@ class Draft:
             chunks=tuple(map(int, array.chunksize)),
             dtype=array.dtype.newbyteorder("="),
             dimension_names=list(axes) if len(set(axes)) == len(axes) else None,
+            compressors=COMPRESSOR,
             zarr_format=3,
         )
 
@@ -106,6 +124,23 @@ class Draft:
             self._path.rename(self._folder / "replaced")
         self.store.rename(self._path)
         shutil.rmtree(self._top, ignore_errors=True)
+
+
+def _labels(axes: str) -> list[str]:
+    """Tell apart the axes that share a letter."""
+    return [f"{name}{axes[:place].count(name)}" for place, name in enumerate(axes)]
+
+
+def _batch_sides(arrays: Sequence[tuple[da.Array, str]]) -> dict[str, int]:
+    """Return the pixels that a batch spans along each axis. It has every channel, as jobs do."""
+    image, axes = arrays[0]
+    counts = [1 if name == "c" else n for name, n in zip(axes, image.numblocks, strict=True)]
+    bytes_per_place = int(sum(array.nbytes for array, _ in arrays)) // math.prod(counts)
+    limit = max(_BATCH_BYTES_PER_THREAD * thread_count(), bytes_per_place)
+    spans = zip(
+        _labels(axes), chunk_shape(counts, bytes_per_place, limit), image.chunks, strict=True
+    )
+    return {axis: count * sizes[0] for axis, count, sizes in spans if axis != "c0"}
 
 
 def _write(target: zarr.Array, region: tuple[slice, ...], marker: str, block: np.ndarray) -> None:

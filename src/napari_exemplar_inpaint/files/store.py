@@ -12,6 +12,7 @@ import numpy as np
 import zarr
 
 from ..solution import Solution
+from ..tiling.lazy import LazyResults
 from . import ome as ome_format
 from .blocks import Progress, in_regular_chunks, part_of
 from .draft import Draft, fingerprint
@@ -112,7 +113,8 @@ def write_store(
     progress: Progress | None = None,
 ) -> Path:
     """Do the work of `save_zarr`, with any record, and attributes `carried` from the input."""
-    inputs = [in_regular_chunks(array) for array in _inputs(solution)]
+    sources, jobs = _inputs_and_jobs(solution)
+    inputs = [in_regular_chunks(array) for array in sources]
     target = check_path(path, overwrite, _stores_read_by(inputs))
     arrays, stored = _full_size(solution, geometry, is_ome)
     if nnf:
@@ -127,7 +129,7 @@ def write_store(
     run_id = fingerprint([attributes, layout], inputs, part_of(progress, 0, _CHECKED))
 
     draft = Draft(target, run_id, overwrite)
-    draft.write(arrays, part_of(progress, _CHECKED, _FILLED if is_ome else 0.99))
+    draft.write(arrays, part_of(progress, _CHECKED, _FILLED if is_ome else 0.99), jobs)
     if is_ome:
         nodata = solution.settings["nodata"] or []
         levels = _write_pyramid(draft, stored.axes, nodata, part_of(progress, _FILLED, 0.99))
@@ -141,12 +143,12 @@ def write_store(
     return target
 
 
-def _inputs(solution: Solution) -> list[Any]:
-    """Return the arrays that, with the settings, decide what the store will hold."""
-    if not isinstance(solution.image, da.Array):
-        return [solution.image, solution.mask]
-    results: Any = solution._results
-    return list({source.array.name: source.array for source in results._inputs.values()}.values())
+def _inputs_and_jobs(solution: Solution) -> tuple[list[Any], str | None]:
+    """Return the arrays that decide what the store will hold, and the graph's layer of jobs."""
+    results = getattr(solution, "_results", None)  # the brush's result has none
+    if not isinstance(results, LazyResults):  # nothing is left to fill
+        return [solution.image, solution.mask], None
+    return list(results._arrays.values()), results._name
 
 
 def _mask_axes(solution: Solution, geometry: Geometry) -> str:
