@@ -1,5 +1,6 @@
 """Turn the mouse and keys into strokes on a layer, and show the strokes until they are filled."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -53,6 +54,9 @@ class Pointer:
         self.trail.editable = False
         viewer.add_layer(self.trail)
         viewer.layers.selection.active = layer
+        # napari 0.9 may draw a small box in the middle of its brush, which passes for a blemish.
+        with contextlib.suppress(AttributeError, ValueError):
+            viewer.canvas.overlays._brush_circle.box = False
         self._keys = [*keys, "Space"]
         for key, action in keys.items():
             layer.bind_key(key, lambda _, action=action: action(), overwrite=True)
