@@ -14,7 +14,7 @@ from .blocks import chunk_shape, in_regular_chunks
 from .geometry import Geometry
 
 LAZY_BYTES = 256 * 2**20  # larger images stay on disk
-PIECE_BYTES = 128 * 2**20  # and are written this much at a time
+PIECE_BYTES = 32 * 2**20  # and are written this much at a time
 
 
 @dataclass(frozen=True)
