@@ -58,7 +58,7 @@ def _with_votes(
     """Call `use` with the votes on each piece of `points`."""
     padded = np.zeros(field.ballot.shift.shape, np.float32)
     padded[:-1] = np.where(field.shift != 0, weights.reshape(len(field.targets), -1), 0)
-    most = len(field.ballot.steps) * padded.shape[1]
+    most = len(field.ballot.steps) * len(padded[0])
 
     def work(span: tuple[int, int]) -> R:
         rows, count = slice(*span), span[1] - span[0]

@@ -166,7 +166,7 @@ class _Variational(Method):
         window, hole = super()._footprint(dimensions, channels)
         gradients = dimensions * channels * issubclass(self._stage, stages.Poisson)
         window += 12 * gradients + 60 * (self.lab and channels == 3)
-        hole += 60 * (self._queue - 1) + 60 * gradients
+        hole += 80 * (self._queue - 1) + 60 * gradients + 500 * (gradients > 0)
         return window * 2.3 ** (dimensions * self.mirrors), hole
 
     @property

@@ -1,0 +1,1 @@
+"""The papers' experiments, redrawn from synthetic and scikit-image images."""
