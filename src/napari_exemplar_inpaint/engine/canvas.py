@@ -32,7 +32,9 @@ class Canvas:
         Per pixel, whether it isn't void, and whether it may be copied.
     """
 
-    def __init__(self, scene: Scene, margin: Sequence[int], features: int | None = None) -> None:
+    def __init__(
+        self, scene: Scene, margin: Sequence[int] | np.ndarray, features: int | None = None
+    ) -> None:
         self.scene = scene
         self.margin = np.array(
             [max(m, 1) * (n > 1) for m, n in zip(margin, scene.shape, strict=True)]
@@ -47,7 +49,9 @@ class Canvas:
         paste(self.crop(self.pixels), scene.values)
         self.valid = self.pad(scene.known | scene.hole)
         self.source = self.pad(scene.source)
-        self.hole = np.flatnonzero(self.pad(scene.hole))
+        self._in_hole = self.pad(scene.hole)
+        self.hole = np.flatnonzero(self._in_hole)
+        self._around: dict[tuple[int, ...], np.ndarray] = {}
 
     def pad(self, array: np.ndarray) -> np.ndarray:
         """Lay an array over the scene out like the canvas, with zeros in the margin."""
@@ -65,7 +69,10 @@ class Canvas:
 
     def around_hole(self, radius: Sequence[int]) -> np.ndarray:
         """List the pixels of the hole and those within `radius` of it, void aside."""
-        return np.flatnonzero(self.near(self.pad(self.scene.hole), radius) & self.valid)
+        key = tuple(r * (n > 1) for r, n in zip(radius, self.shape, strict=True))
+        if key not in self._around:
+            self._around[key] = np.flatnonzero(self.near(self._in_hole, key) & self.valid)
+        return self._around[key]
 
     def slots(self, points: np.ndarray) -> np.ndarray:
         """Map each pixel to its place in `points`, and any other to ``len(points)``."""

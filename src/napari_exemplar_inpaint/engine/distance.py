@@ -11,7 +11,7 @@ from .compiling import part
 from .vectors import LANES, add, fma, load, magnitude, multiply, splat, subtract, total
 
 _UNROLL = 2
-_LOOK_EVERY = 12
+_LOOK_EVERY = 28
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,12 @@ import numpy as np
 from . import voting
 from .canvas import Canvas
 from .distance import Metric, Patch, tabulate
-from .patchmatch import PENALTY_UNIT, Matches, Space, Sweep, Trust, sweep
+from .patchmatch import JUMPS, PENALTY_UNIT, Matches, Space, Sweep, Trust, sweep
 from .resample import resample, window
 from .threads import Team, spans
 from .vectors import LANES
+
+_NO_JUMPS = np.zeros((0, JUMPS), np.int64)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,13 @@ class Search:
     scarce
         Partly known patches serve too when the whole ones are fewer than this share of the pixels
         that may be copied. With no whole one they always do.
+    rim
+        If given, only patches centred within so many pixels of the hole are matched.
+    sparse_votes
+        Whether only every other patch that covers a pixel votes on it, as on a chessboard.
+    coherence
+        The share by which a random find must beat a match. Neighbours' matches need no lead, so
+        larger regions are copied whole.
     """
 
     queue: int = 1
@@ -36,6 +45,9 @@ class Search:
     near_term: float = 0.0
     reach: tuple[int, ...] = (0, 0, 0)
     scarce: float = 0.1
+    rim: int | None = None
+    sparse_votes: bool = False
+    coherence: float = 0.0
 
 
 class Field:
@@ -59,7 +71,8 @@ class Field:
     ) -> None:
         search = search or Search()
         self.canvas, self.patch, self.team = canvas, patch, team
-        self.targets = canvas.around_hole(np.add(patch.radius, search.reach).tolist())
+        touching = np.add(patch.radius, search.reach)
+        self.targets = canvas.around_hole(np.minimum(touching, search.rim or touching).tolist())
         self.slots = canvas.slots(self.targets)
         shape = (len(self.targets) + 1, search.queue)
         self._matches = Matches(
@@ -80,9 +93,14 @@ class Field:
             _places(canvas),
             np.float32(search.near_factor),
             np.float32(search.near_term),
+            np.float32(1 - search.coherence),
         )
+        steps, shares = patch.lay_out(canvas)
+        # Each row of a patch has an odd length, so every other pixel makes a chessboard.
+        voters = slice(len(steps) // 2 % 2, None, 2) if search.sparse_votes else slice(None)
+        steps, shares = steps[voters].copy(), shares[voters].copy()
         self.ballot = voting.Ballot(
-            self.slots, self._matches.shift, *patch.lay_out(canvas), self.source, partial
+            self.slots, self._matches.shift, steps, shares, self.source, partial
         )
         self._table, self._norms = tabulate(canvas, patch, metric)
         self._direction = -1
@@ -100,18 +118,24 @@ class Field:
         odd = (trust != 1).any(axis=1) if trust.shape[1] > 1 else trust[:, 0] != trust.dtype.type(1)
         uneven = self.canvas.near(odd, self.patch.radius)[self.targets]
         values = np.ascontiguousarray(trust, np.float32).reshape(-1)
-        self._trust = Trust(values, trust.shape[1], lanes, uneven)
+        self._trust = Trust(values, trust.shape[1], lanes, uneven, self._whole())
 
-    def coverage(self, trust: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """Average a per-pixel `trust` over the `chosen` target patches, with the patch's weights."""
-        centres = self.targets[chosen]
-        covered = np.empty(len(centres), np.float32)
-        for span in spans(len(centres), 1 << 12, 1 << 12):
-            rows = slice(*span)
-            covered[rows] = (
-                trust[centres[rows, None] + self.ballot.steps] * self.ballot.shares
-            ).sum(1)
-        return covered
+    def open_trust(self) -> np.ndarray:
+        """Give a trust per ``(pixel, feature)``, at first zero, to change between searches."""
+        values, uneven = np.zeros_like(self.canvas.data), np.ones(len(self.targets), bool)
+        self._trust = Trust(
+            values, self.canvas.features, self._table.pixel[:0], uneven, self._whole()
+        )
+        return values[:-LANES].reshape(self.canvas.pixels.shape)
+
+    def _whole(self) -> np.ndarray:
+        return np.full(len(self.targets), self._table.weights.sum(), np.float32)
+
+    @property
+    def mean_cost(self) -> np.ndarray:
+        """Each target's best cost, scaled up as if all of its patch had been trusted."""
+        covered = np.maximum(self._trust.covered, np.float32(1e-12))
+        return self.cost[:, 0] * (self._table.weights.sum() / covered)
 
     def search(
         self,
@@ -126,9 +150,9 @@ class Field:
     ) -> None:
         """Run PatchMatch on the canvas as it is now. No match gets worse.
 
-        The random search starts at `radius` (the whole canvas if ``None``) and narrows by `shrink`;
-        `draws` more tries go anywhere. `active` picks the targets to search for. The passes end early
-        when one lowers the total cost by less than the share `enough`.
+        The random search starts at `radius` (the whole canvas if ``None``) and narrows by
+        `shrink`; `draws` more tries go anywhere. `active` picks the targets to search for. The
+        passes end early when one lowers the total cost by less than the share `enough`.
         """
         scene = self.canvas.scene
         radius = max(scene.shape) if radius is None else radius
@@ -139,7 +163,9 @@ class Field:
         for index in range(passes):
             self._direction *= -1
             seed = np.uint64(rng.integers(1 << 63))
-            self._sweep(Sweep(self._direction, index == 0, True, radii, draws, seed), active)
+            moves = rng.random((count, JUMPS, 3)) * (2 * radii[:, None] + 1)
+            jumps = (moves.astype(np.int64) - radii[:, None]) @ self.canvas.strides
+            self._sweep(Sweep(self._direction, index == 0, True, jumps, draws, seed), active)
             if enough:
                 cost, before = self.cost[self.shift != 0].sum(dtype=np.float64), cost
                 if cost >= (1 - enough) * before:
@@ -147,12 +173,11 @@ class Field:
 
     def search_exactly(self) -> None:
         """Compare every target with every exemplar."""
-        none = np.zeros((0, 3), np.int64)
-        self._sweep(Sweep(1, True, False, none, self.canvas.size, np.uint64(0)), None, most=64)
+        self._sweep(Sweep(1, True, False, _NO_JUMPS, self.canvas.size, np.uint64(0)), None, most=64)
 
     def rescore(self) -> None:
         """Measure the present matches on the canvas as it is now."""
-        self._sweep(Sweep(1, True, False, np.zeros((0, 3), np.int64), 0, np.uint64(0)), None)
+        self._sweep(Sweep(1, True, False, _NO_JUMPS, 0, np.uint64(0)), None)
 
     def _sweep(self, plan: Sweep, active: np.ndarray | None, most: int = 1 << 14) -> None:
         before = self._matches.shift.copy()
@@ -179,28 +204,32 @@ class Field:
         """
         canvas = self.canvas
         at = canvas.hole if points is None else points
-        padded = np.zeros(self._matches.shift.shape, np.float32)
-        padded[:-1] = np.where(self.shift != 0, weights.reshape(len(self.targets), -1), 0)
+        shift = np.ascontiguousarray(self._matches.shift.T)
+        padded = np.zeros(shift.shape, np.float32)
+        padded[:, :-1] = weights.reshape(len(self.targets), -1).T
+        padded[shift == 0] = 0
         out = np.empty((len(at), -(-canvas.features // LANES) * LANES), np.float32)
         totals = np.empty(len(at), np.float32)
 
         def count(span: tuple[int, int]) -> None:
             rows = slice(*span)
             arrays = at[rows], out[rows], totals[rows]
-            voting.mean(self.ballot, padded, canvas.data, canvas.features, *arrays)
+            voting.mean(self.ballot, shift, padded, canvas.data, canvas.features, *arrays)
 
         self.team.map(count, spans(len(at), 1500, self._band))
         return out[:, : canvas.features], totals
 
-    def best(self, scores: np.ndarray | None = None) -> np.ndarray:
-        """Find, for each hole pixel, the target of highest score among those that cover it.
+    def best(
+        self, scores: np.ndarray | None = None, points: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Find, for each of `points`, the target of highest score among those that cover it.
 
-        By default that is the one with the lowest cost.
+        By default the points are the hole, and the best target is the one with the lowest cost.
         """
         if scores is None:
             scores = 1 / (self.cost[:, 0] + np.float32(1e-12))
-        padded = np.append(scores, 0).astype(np.float32)
-        hole = self.canvas.hole
+        padded = np.append(scores * (self.shift[:, 0] != 0), 0).astype(np.float32)
+        hole = self.canvas.hole if points is None else points
         out = np.empty(len(hole), np.int64)
         self.team.map(
             lambda span: voting.best(self.ballot, padded, hole[slice(*span)], out[slice(*span)]),

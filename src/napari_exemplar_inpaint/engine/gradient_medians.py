@@ -13,7 +13,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import intrinsic
 
 from .canvas import Canvas
 from .compiling import kernel, part
@@ -21,13 +20,13 @@ from .field import Field
 from .medians import Votes, tally
 from .vectors import (
     LANES,
-    _call,
     add,
     divide,
     fma,
     load,
     magnitude,
     multiply,
+    root,
     splat,
     store,
     subtract,
@@ -40,14 +39,6 @@ _VOTES = 1 << 21
 _BALANCE = 0.2  # dual step over primal step, per grey level; from 0.1 to 0.5 do about as well
 _BATCH = 20
 _MOST_BATCHES = 100
-
-
-@intrinsic
-def _sqrt(typing: Any, vector: Any) -> Any:
-    return vector(vector), lambda _, builder, __, arguments: _call(builder, "sqrt", arguments)
-
-
-root: Any = _sqrt
 
 
 class Grid(NamedTuple):

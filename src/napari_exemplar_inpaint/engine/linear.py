@@ -8,6 +8,7 @@ import numpy as np
 from .canvas import Canvas
 from .compiling import kernel
 from .filters import Filter, respond
+from .scene import paste
 from .vectors import LANES, divide, fma, load, multiply, splat, store, subtract, total
 
 
@@ -59,11 +60,18 @@ def _add_term(
                 right[n, channel] += factor * residual[row, channel]
 
 
-def assemble(canvas: Canvas, sites: np.ndarray, terms: Sequence[Term], channels: int) -> System:
+def assemble(
+    canvas: Canvas,
+    sites: np.ndarray,
+    terms: Sequence[Term],
+    channels: int,
+    among: np.ndarray | None = None,
+) -> System:
     """Build the equations (Reshniak et al. 2020, 3.9) for the first `channels` features.
 
     `sites` are the pixels at which the terms are given: all those within the filters' reach of the
-    hole. The canvas's margin must be twice that reach.
+    hole. The canvas's margin must be twice that reach. The columns count `among` these pixels,
+    by default the hole.
     """
     hole, slots = canvas.hole, canvas.slots(sites)
     taps = [_site_first(term.filter, canvas) for term in terms]
@@ -92,7 +100,9 @@ def assemble(canvas: Canvas, sites: np.ndarray, terms: Sequence[Term], channels:
     # A hole that void cuts off has no unique fill; this keeps it as it is.
     diagonal = entries[:, len(stencil) // 2]
     diagonal += 1e-15 * diagonal + 1e-20
-    return System(entries, canvas.slots(hole).take(hole[:, None] + stencil), right)
+    return System(
+        entries, canvas.slots(hole if among is None else among).take(hole[:, None] + stencil), right
+    )
 
 
 def _site_first(filter: Filter, canvas: Canvas) -> tuple[np.ndarray, np.ndarray]:
@@ -115,6 +125,9 @@ def _descend(
     size = tiny
     for n in range(count):
         value = load(residual, n * LANES)
+        for k in range(width if len(solution) > count + 1 else 0):  # the values beyond the hole
+            value = fma(splat(-entries[n, k]), load(solution, columns[n, k] * LANES), value)
+        store(residual, n * LANES, value)
         size = fma(value, multiply(value, splat(1 / entries[n, width // 2])), size)
     for _ in range(iterations):
         first = max(first, total(size))
@@ -140,19 +153,25 @@ def _descend(
             size = fma(value, multiply(value, splat(1 / entries[n, width // 2])), size)
 
 
-def solve_roughly(system: System, tolerance: float = 1e-2, iterations: int = 60) -> np.ndarray:
+def solve_roughly(
+    system: System, tolerance: float = 1e-2, iterations: int = 60, beyond: np.ndarray | None = None
+) -> np.ndarray:
     """Run a few conjugate-gradient steps in single precision, on eight channels at once.
 
-    That is enough where every pixel is near known ones or attached to a wanted value.
+    That is enough where every pixel is near known ones or attached to a wanted value. If the
+    columns go on past the hole's pixels, `beyond` gives the fixed change at those.
     """
-    count, channels = system.right.shape
-    entries, change = system.entries.astype(np.float32), np.empty((count, channels), np.float32)
-    for first in range(0, channels, LANES):
-        right = system.right[:, first : first + LANES]
-        work = np.zeros((4, count + 1, LANES), np.float32)
-        work[1, :-1, : right.shape[1]] = right
+    count = len(system.entries)
+    beyond = system.right[:0] if beyond is None else beyond
+    entries = system.entries.astype(np.float32, copy=False)
+    change = np.empty((count, beyond.shape[1]), np.float32)
+    for first in range(0, beyond.shape[1], LANES):
+        lanes = slice(first, first + LANES)
+        work = np.zeros((4, count + len(beyond) + 1, LANES), np.float32)
+        paste(work[0, count:-1], beyond[:, lanes])
+        paste(work[1, :count], system.right[:, lanes])
         _descend(entries, system.columns, work, tolerance, iterations)
-        change[:, first : first + LANES] = work[0, :-1, : right.shape[1]]
+        paste(change[:, lanes], work[0, :count, : change[:, lanes].shape[1]])
     return change
 
 

@@ -7,16 +7,17 @@ import numpy as np
 
 def dilate(mask: np.ndarray, radius: Sequence[int]) -> np.ndarray:
     """Grow `mask` by a box of the given radius per axis."""
-    grown = mask.copy()
+    grown = mask
     for axis, wanted in enumerate(radius):
-        reached = 0
-        while reached < wanted:
+        reached, lead = 0, (slice(None),) * axis
+        while reached < min(wanted, mask.shape[axis] - 1):
             step = min(reached + 1, wanted - reached)
-            view, before = np.moveaxis(grown, axis, 0), np.moveaxis(grown.copy(), axis, 0)
-            view[step:] |= before[:-step]
-            view[:-step] |= before[step:]
+            early, late = (*lead, slice(-step)), (*lead, slice(step, None))
+            before, grown = grown, grown.copy()
+            grown[late] |= before[early]
+            grown[early] |= before[late]
             reached += step
-    return grown
+    return mask.copy() if grown is mask else grown
 
 
 def erode(mask: np.ndarray, radius: Sequence[int]) -> np.ndarray:

@@ -6,9 +6,12 @@ import numpy as np
 
 from .compiling import kernel, part
 from .distance import Norms, Table, patch_distance
+from .vectors import LANES, add, load, multiply, splat, store, total
 
+JUMPS = 256
 PENALTY_UNIT = 32
 """An exemplar of grade ``g`` has its distances multiplied by ``1 + (g - 1) / PENALTY_UNIT``."""
+_ONE = np.uint64(1)  # unsigned indices spare numba its check for negative ones
 
 
 class Space(NamedTuple):
@@ -24,6 +27,7 @@ class Space(NamedTuple):
     places: np.ndarray  # (axis, coordinate): position, to measure how far an exemplar is
     near_factor: np.float32
     near_term: np.float32
+    jump_bar: np.float32  # a random find must cost less than this share of the match it replaces
 
 
 class Trust(NamedTuple):
@@ -31,8 +35,9 @@ class Trust(NamedTuple):
 
     values: np.ndarray  # flat (pixel, column)
     columns: int
-    lanes: np.ndarray  # per lane of the table, the step in `values`
+    lanes: np.ndarray  # per lane of the table, the step in `values`; none if laid out like `data`
     uneven: np.ndarray  # per target, whether any of its values isn't one
+    covered: np.ndarray  # per uneven target, set to the sum of its weights
 
 
 class Matches(NamedTuple):
@@ -49,7 +54,7 @@ class Sweep(NamedTuple):
     direction: int  # 1 or -1
     rescore: bool  # the image has changed since the last pass
     spread: bool  # try the neighbours' matches
-    radii: np.ndarray  # (try, axis): reach of each random try around the best match
+    jumps: np.ndarray  # (try, JUMPS): random steps away from the best match, ever shorter
     draws: int  # tries from the whole pool; all of it, in order, if it has no more
     seed: np.uint64
 
@@ -62,16 +67,77 @@ def _mix(state: np.uint64) -> np.uint64:
 
 
 @part
-def _separation(space: Space, a: int, b: int) -> np.float32:
-    squares = np.float32(0)
-    p, q = np.uint32(a), np.uint32(b)
-    for axis in range(3):
-        stride = np.uint32(space.strides[axis])
-        i, j = np.uint32(p // stride), np.uint32(q // stride)
-        p, q = np.uint32(p - i * stride), np.uint32(q - j * stride)
-        gap = space.places[axis, i] - space.places[axis, j]
-        squares += gap * gap
-    return np.sqrt(squares)
+def _position(space: Space, pixel: int) -> tuple[np.float32, np.float32, np.float32]:
+    plane, row = np.uint32(space.strides[0]), np.uint32(space.strides[1])
+    z = np.uint32(np.uint32(pixel) // plane)
+    rest = np.uint32(np.uint32(pixel) - z * plane)
+    y = np.uint32(rest // row)
+    return space.places[0, z], space.places[1, y], space.places[2, np.uint32(rest - y * row)]
+
+
+@part
+def _consider(
+    space: Space,
+    starts: np.ndarray,
+    weights: np.ndarray,
+    norms: Norms | None,
+    matches: Matches,
+    i: np.uint64,
+    target: int,
+    here: tuple[np.float32, np.float32, np.float32],
+    step: int,
+    bar: np.float32,
+) -> None:
+    """Put the exemplar at `step` from target `i` in its queue, if it is allowed and good enough.
+
+    It must cost less than `bar` times the worst there.
+    """
+    shift, cost, error = matches
+    source, last = np.uint64(target + step), np.uint64(shift.shape[1] - 1)
+    if step == shift[i, 0] or step == 0 or source >= np.uint64(len(space.grades)):
+        return
+    grade, worst, place = space.grades[source], bar * cost[i, last], last
+    while place > 0:
+        if shift[i, place] == step:
+            return
+        place -= _ONE
+    if grade == 0:
+        return
+    a = target * space.features
+    distance = patch_distance(
+        space.data, starts, weights, norms, a, a + step * space.features, worst
+    )
+    if not distance < worst:
+        return
+    z, y, x = _position(space, target + step)
+    far = np.sqrt((z - here[0]) ** 2 + (y - here[1]) ** 2 + (x - here[2]) ** 2)
+    factor = np.float32(grade + PENALTY_UNIT - 1) * np.float32(1 / PENALTY_UNIT)
+    price = distance * factor * (np.float32(1) + space.near_factor * far) + space.near_term * far
+    if price < worst:
+        place = last
+        while place > 0 and cost[i, place - _ONE] > price:
+            shift[i, place], cost[i, place] = shift[i, place - _ONE], cost[i, place - _ONE]
+            error[i, place] = error[i, place - _ONE]
+            place -= _ONE
+        shift[i, place], cost[i, place], error[i, place] = step, price, distance
+
+
+@part
+def _weigh(table: Table, trust: Trust, target: int, rows: int, out: np.ndarray) -> np.float32:
+    """Write the table's weights times the trust around `target`, and return their sum."""
+    base, count, summed = target * trust.columns, len(table.starts), splat(0)
+    for row in range(rows):
+        for lane in range(len(trust.lanes)):
+            out[row, lane] = trust.values[np.uint64(base + trust.lanes[lane])]
+        for k in range(count):
+            at = (row * count + k) * LANES
+            share = (
+                load(out, at) if len(trust.lanes) else load(trust.values, base + table.starts[k])
+            )
+            share = multiply(share, load(table.weights, at))
+            store(out, at, share)
+            summed = add(summed, share)
+    return total(summed)
 
 
 @kernel
@@ -93,70 +159,77 @@ def sweep(
     Neighbours outside that band are read from `before`, the shifts as they were before the pass,
     and random numbers are hashed from the target, so bands can run in any order on any thread.
     """
-    shift, cost, error = matches
-    queue = shift.shape[1]
-    last = np.uint64(queue - 1)
-    own = queue if plan.rescore else 0
-    spread = own + (3 * queue if plan.spread else 0)
-    nearby = spread + len(plan.radii)
-    tries = nearby + min(plan.draws, len(space.pool))
+    shift, cost, starts = matches.shift, matches.cost, table.starts
+    queue, pool = np.uint64(shift.shape[1]), np.uint64(len(space.pool))
+    first_axis = 0 if space.strides[0] < len(space.slots) else 1
     for n in range(high - low):
         i = np.uint64(low + n if plan.direction > 0 else high - 1 - n)
         if not active[i]:
             continue
-        target = space.targets[i]
-        weights = table.weights
+        target, weights = space.targets[i], table.weights
         if trust.uneven[i]:
             weights = scratch
-            for row in range(1 if norms is None else 2):
-                for lane in range(len(trust.lanes)):
-                    at = np.uint64(target * trust.columns + trust.lanes[lane])
-                    scratch[row, lane] = table.weights[row, lane] * trust.values[at]
-        for place in range(own):
+            trust.covered[i] = _weigh(table, trust, target, 1 if norms is None else 2, scratch)
+        here = _position(space, target)
+        place = np.uint64(0)
+        while plan.rescore and place < queue:
             shift[i, place], cost[i, place] = 0, np.inf
-        k = -1
+            place += _ONE
+        # The target's own queue, then those of the neighbours that this pass has visited.
+        axis = first_axis - 1 if plan.rescore else first_axis
+        while axis < (3 if plan.spread else first_axis):
+            j, known = i, before
+            if axis >= first_axis:
+                at = np.uint64(target - plan.direction * space.strides[np.uint64(axis)])
+                j = np.uint64(space.slots[min(at, np.uint64(len(space.slots) - 1))])
+                known = shift if low <= np.int64(j) < high else before
+            place = np.uint64(0)
+            while place < queue:
+                _consider(
+                    space,
+                    starts,
+                    weights,
+                    norms,
+                    matches,
+                    i,
+                    target,
+                    here,
+                    np.int64(known[j, place]),
+                    np.float32(1),
+                )
+                place += _ONE
+            axis += 1
+        bits = _mix(plan.seed + i)
+        for k in range(len(plan.jumps)):
+            pick = (bits >> np.uint64(5 * k % 50)) % np.uint64(JUMPS)
+            _consider(
+                space,
+                starts,
+                weights,
+                norms,
+                matches,
+                i,
+                target,
+                here,
+                shift[i, 0] + plan.jumps[k, pick],
+                space.jump_bar,
+            )
+        k, draws = 0, min(plan.draws, len(space.pool))
         # A target left without a match gets two more draws: one may be the target itself.
-        while (k := k + 1) < tries or (shift[i, 0] == 0 and k < tries + 2):
-            if k < own:
-                step = np.int64(before[i, np.uint64(k)])
-            elif k < spread:
-                axis, place = (k - own) % 3, (k - own) // 3
-                at = np.uint64(max(target - plan.direction * space.strides[axis], 0))
-                j = space.slots[min(at, np.uint64(len(space.slots) - 1))]
-                current = shift if low <= j < high else before
-                step = np.int64(current[np.uint64(j), np.uint64(place)])
-            elif k < nearby:
-                bits = _mix(plan.seed + (i << np.uint64(8)) + np.uint64(k))
-                step = np.int64(shift[i, 0])
-                for axis in range(3):
-                    reach = plan.radii[np.uint64(k - spread), axis]
-                    draw = np.int64(bits >> np.uint64(21 * axis)) & 0x1FFFFF
-                    step += ((draw * (2 * reach + 1) >> 21) - reach) * space.strides[axis]
-            else:
-                pick = np.uint64(k - nearby)
-                if plan.draws < len(space.pool):
-                    pick += _mix(plan.seed + (i << np.uint64(8)) + np.uint64(min(k, tries)))
-                step = space.pool[pick % np.uint64(len(space.pool))] - target
-            source = np.uint64(target + step)
-            held = step == 0
-            for place in range(queue):
-                held |= shift[i, place] == step
-            if held or source >= np.uint64(len(space.grades)) or space.grades[source] == 0:
-                continue
-            worst = cost[i, last]
-            a = target * space.features
-            b = a + step * space.features
-            distance = patch_distance(space.data, table.starts, weights, norms, a, b, worst)
-            if not distance < worst:
-                continue
-            far = _separation(space, target, target + step)
-            factor = np.float32(space.grades[source] + PENALTY_UNIT - 1) / np.float32(PENALTY_UNIT)
-            factor *= np.float32(1) + space.near_factor * far
-            price = distance * factor + space.near_term * far
-            if price < worst:
-                place = queue - 1
-                while place > 0 and cost[i, place - 1] > price:
-                    shift[i, place], cost[i, place] = shift[i, place - 1], cost[i, place - 1]
-                    error[i, place] = error[i, place - 1]
-                    place -= 1
-                shift[i, place], cost[i, place], error[i, place] = step, price, distance
+        while k < draws or (shift[i, 0] == 0 and k < draws + 2):
+            pick = np.uint64(k)
+            if draws < len(space.pool):
+                pick += _mix(bits + np.uint64(min(k, draws) + 1))
+            _consider(
+                space,
+                starts,
+                weights,
+                norms,
+                matches,
+                i,
+                target,
+                here,
+                space.pool[pick % pool] - target,
+                space.jump_bar,
+            )
+            k += 1

@@ -117,7 +117,7 @@ class Scene:
         return Scene(
             values,
             known,
-            ~known & (resample(self.hole, taps) > 0),
+            ~known if (self.known | self.hole).all() else ~known & (resample(self.hole, taps) > 0),
             source,
             tuple(s * r for s, r in zip(self.spacing, ratio, strict=True)),
             {name: resample(guide, taps) for name, guide in self.guides.items()},

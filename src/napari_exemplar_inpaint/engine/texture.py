@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from .compiling import kernel
 from .resample import resample, window
 from .scene import Scene
 
 
 def intensity(scene: Scene) -> np.ndarray:
     """Average the channels."""
-    summed = sum(scene.values[..., channel] for channel in range(scene.channels))
-    return summed / np.float32(scene.channels)
+    summed = scene.values[..., 0].copy()
+    for channel in range(1, scene.channels):
+        summed += scene.values[..., channel]
+    summed /= scene.channels
+    return summed
 
 
 def differences(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
@@ -34,3 +38,37 @@ def texture_features(scene: Scene, side: int) -> np.ndarray:
     )
     features[~scene.known] = 0
     return features
+
+
+@kernel
+def _sum_differences(
+    grey: np.ndarray, known: np.ndarray, halve: np.ndarray, out: np.ndarray
+) -> None:
+    """Add up, per coarse pixel, the absolute differences between known neighbours, and count them."""
+    depth, height, width = grey.shape
+    for z in range(depth):
+        for y in range(height):
+            here, there, sums = grey[z, y], known[z, y], out[z >> halve[0], y >> halve[1]]
+            for axis in range(3):
+                dz, dy, dx = int(axis == 0), int(axis == 1), int(axis == 2)
+                if z + dz < depth and y + dy < height:
+                    beside, also = grey[z + dz, y + dy, dx:], known[z + dz, y + dy, dx:]
+                    for x in range(width - dx):
+                        both, at = np.float32(there[x] & also[x]), np.uint64(x >> halve[2])
+                        sums[at, 0] += both * abs(beside[x] - here[x])
+                        sums[at, 1] += both
+
+
+def roughness(fine: Scene, coarse: Scene) -> np.ndarray:
+    """Average the absolute differences of a level around each pixel of one half its size."""
+    sums = np.zeros((*coarse.shape, 2), np.float32)
+    _sum_differences(intensity(fine), fine.known, np.int64(np.greater(coarse.ratio, 1)), sums)
+    box = np.ones(3)
+    sums = resample(
+        sums,
+        [
+            window(n, box) if s < 1.5 else None
+            for n, s in zip(coarse.shape, coarse.steps, strict=True)
+        ],
+    )
+    return (sums[..., 0] * coarse.known / np.maximum(sums[..., 1], np.float32(1e-6)))[..., None]

@@ -75,3 +75,8 @@ class Team:
             if error:
                 raise error
         return results
+
+    def both(self, first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:
+        """Return ``first(), second()``."""
+        results: list[Any] = self.map(lambda task: task(), [first, second])
+        return results[0], results[1]

@@ -94,6 +94,11 @@ def _magnitude(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def _root(typing: Any, vector: Any) -> Any:
+    return _VECTOR(vector), lambda _, builder, __, arguments: _call(builder, "sqrt", arguments)
+
+
+@intrinsic
 def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _VECTOR(a, b, c), lambda _, builder, __, arguments: _call(builder, "fmuladd", arguments)
 
@@ -111,5 +116,6 @@ store: Any = _store
 splat: Any = _splat
 total: Any = _total
 magnitude: Any = _magnitude
+root: Any = _root
 fma: Any = _fma
 add, subtract, multiply, divide = map(_binary, ("fadd", "fsub", "fmul", "fdiv"))

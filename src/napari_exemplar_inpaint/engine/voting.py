@@ -22,6 +22,7 @@ class Ballot(NamedTuple):
 @kernel
 def mean(
     ballot: Ballot,
+    shift: np.ndarray,
     weights: np.ndarray,
     data: np.ndarray,
     features: int,
@@ -31,9 +32,10 @@ def mean(
 ) -> None:
     """Write the weighted mean of the votes at `points`, and the sum of their weights.
 
-    The rows of `out` are whole vectors. A point without votes keeps its value.
+    `shift` and `weights` are ``(place, patch)``, and the rows of `out` are whole vectors. A point
+    without votes keeps its value.
     """
-    queue, width = ballot.shift.shape[1], out.shape[1]
+    queue, width = len(shift), out.shape[1]
     for n in range(len(points)):
         point = points[n]
         for first in range(0, features, LANES):
@@ -41,9 +43,9 @@ def mean(
             weight = other = np.float32(0)
             for place in range(queue):
                 for k in range(len(ballot.steps)):
-                    patch = np.uint64(ballot.slots[np.uint64(point - ballot.steps[k])])
-                    source = point + ballot.shift[patch, place]
-                    share = ballot.shares[k] * weights[patch, place]
+                    patch = np.uint32(ballot.slots[np.uint64(point - ballot.steps[k])])
+                    source = point + shift[place, patch]
+                    share = ballot.shares[k] * weights[place, patch]
                     if ballot.partial:
                         share *= np.float32(ballot.source[np.uint64(source)])
                     # Two sums take turns, so that one addition needn't wait for the last.
@@ -65,7 +67,10 @@ def best(ballot: Ballot, scores: np.ndarray, points: np.ndarray, out: np.ndarray
         winner, highest = ballot.slots[point], np.float32(0)
         for k in range(len(ballot.steps)):
             patch = ballot.slots[np.uint64(point - ballot.steps[k])]
-            score = scores[np.uint64(patch)] * ballot.shares[k]
-            if score > highest and ballot.source[point + ballot.shift[np.uint64(patch), 0]]:
-                winner, highest = patch, score
+            score = scores[np.uint32(patch)] * ballot.shares[k]
+            if ballot.partial:
+                source = np.uint64(point + ballot.shift[np.uint32(patch), 0])
+                score *= np.float32(ballot.source[source])
+            winner = patch if score > highest else winner
+            highest = max(score, highest)
         out[n] = winner

@@ -105,12 +105,14 @@ S = TypeVar("S", bound=Stage)
 
 
 def descend(
-    scenes: Sequence[Scene], make_stage: Callable[[Scene], S], run: Run
+    scenes: Sequence[Scene], make_stage: Callable[[Scene], S], run: Run, stage: S | None = None
 ) -> tuple[S, list[list[float]]]:
-    """Solve each level, coarsest first, from the one before; return the finest and the energy."""
+    """Solve each level, coarsest first, from the one before; return the finest and the energy.
+
+    `stage` is the level above the first, if that is solved already.
+    """
     work = np.cumsum([0] + [np.count_nonzero(scene.hole) + 500 for scene in scenes])
     energy: list[list[float]] = []
-    stage: S | None = None
     for level, scene in enumerate(scenes):
         coarse, stage = stage, make_stage(scene)
         if coarse is not None:

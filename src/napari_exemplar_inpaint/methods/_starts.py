@@ -56,26 +56,33 @@ def onion(
     rng: np.random.Generator,
     weigh: Callable[[np.ndarray], np.ndarray],
     passes: int = 4,
+    *,
+    thickness: int = 1,
+    behind: int | None = None,
+    radius: float | None = None,
 ) -> None:
     """Fill layer by layer, comparing only what has a value (Newson et al. 2017, 9 to 11).
 
-    `weigh` turns the distances of the patches that vote into weights. Every feature is voted on.
+    `weigh` turns the distances of the patches that vote into weights. Those are centred on pixels
+    with a value, at most `behind` pixels back from the layer, which is `thickness` pixels deep.
+    Every feature is voted on, and the search is as for `Field.search`.
     """
     canvas = field.canvas
-    smooth(canvas)  # stays where no vote arrives
-    settled = canvas.pad(canvas.scene.known)
-    layers = np.ceil(canvas.scene.depth)
-    for layer in np.unique(layers):
-        points = canvas.hole[layers == layer]
-        peel = np.zeros(canvas.size, bool)
-        peel[points] = True
-        active = (canvas.near(peel, field.patch.radius) & settled)[field.targets]
-        if active.any():
-            field.set_trust(settled)
-            field.search(rng, passes, draws=1, active=active)
-            active &= field.shift[:, 0] != 0
-            weights = np.zeros(field.shift.shape, np.float32)
-            weights[active, 0] = weigh(field.cost[active, 0] / field.coverage(settled, active))
-            canvas.pixels[points] = field.vote(weights, points)[0]
-        settled |= peel
+    mean(canvas)  # stays where no vote arrives
+    trust = field.open_trust()
+    trust[:] = canvas.pad(canvas.scene.known)[:, None]
+    depths = np.ceil(canvas.scene.depth)
+    centres = np.zeros(len(field.targets))
+    centres[field.slots[canvas.hole]] = depths
+    behind = behind or max(*field.patch.radius, 1)
+    done = 0
+    while (ahead := depths > done).any():
+        reach = depths[ahead].min() + thickness - 1
+        points = canvas.hole[ahead & (depths <= reach)]
+        active = (centres <= done) & (centres > done - behind)
+        field.search(rng, passes, radius, draws=1, active=active)
+        weights = np.zeros(field.shift.shape, np.float32)
+        weights[active, 0] = weigh(field.mean_cost[active])
+        canvas.pixels[points] = field.vote(weights, points)[0]
+        trust[points], done = 1, reach
     field.set_trust(canvas.valid)

@@ -1,20 +1,34 @@
-"""The default method."""
+"""The default method; docs/auto.md explains the recipe."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.canvas import Canvas
-from ..engine.distance import Metric, Patch
-from ..engine.field import Field, Search
 from ..engine.scene import Scene, pyramid
-from ..engine.texture import texture_features
-from . import _starts
-from ._multiscale import Stage, descend, thickness
+from ..engine.texture import roughness
+from ._auto_finish import Consensus, finish
+from ._auto_stage import AutoStage, Choices, CoarseStage, FinestStage
+from ._multiscale import descend, show_level, thickness
 from .base import Fill, Method, Run
-from .newson import percentile_weights
 from .parameters import parameter, patch_size
+
+_HEAVY_TAIL = 8  # the farthest value, in spreads of the middle 80%, beyond which data is compressed
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    """What differs between planes and volumes."""
+
+    patch: int
+    thick: float  # the depth from which a hole's rim no longer says what is inside
+    coarsest: float  # the most depth that the coarsest level may have
+    fewest_levels: int
+    tries: int  # coarse layouts of a thick hole
+
+
+_PLANE = _Sizes(patch=7, thick=7, coarsest=20, fewest_levels=2, tries=3)
+_VOLUME = _Sizes(patch=5, thick=4, coarsest=10, fewest_levels=1, tries=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,34 +47,70 @@ class Auto(Method):
         minimum=0,
         maximum=1,
     )
-    patch_size: int | None = patch_size(None)
+    patch_size: int | None = patch_size(
+        None, "Side of the patches that are compared and copied. Left empty, 7 in 2D and 5 in 3D."
+    )
+
+    def _context(self, depth: float, dimensions: int) -> float:
+        return max(super()._context(depth, dimensions), 24)
 
     def _fill(self, scene: Scene, run: Run) -> Fill:
-        channels, size = scene.channels, self.patch_size or 7
-        levels = max(round(math.log2(2 * thickness(scene) / size)), 1) + 1
-        scenes = pyramid(scene.with_channels(texture_features(scene, 5)), levels, size)
-        stage, energy = descend(scenes, lambda level: _Stage(level, size, channels, run), run)
-        canvas, winners = stage.canvas, stage.field.best()
-        copied = canvas.pixels[canvas.hole + stage.field.shift[winners, 0]]
-        canvas.pixels[canvas.hole] += self.grain * (copied - canvas.pixels[canvas.hole])
-        return stage.result(energy, winners)
+        # A small knee suits the closest estimate; a large one keeps the noise of bright parts.
+        knee = _knee(scene, 0.4 + 5 * self.grain)
+        if knee is None:
+            return self._fill_plain(scene, run)
+
+        def expand(values: np.ndarray) -> np.ndarray:
+            return knee * np.sinh(np.clip(values / knee, -60, 60))
+
+        layout = None if scene.layout is None else knee * np.arcsinh(scene.layout / knee)
+        scene = replace(scene, values=knee * np.arcsinh(scene.values / knee), layout=layout)
+        fill = self._fill_plain(scene, run.decoded(expand))
+        return fill._replace(values=expand(fill.values))
+
+    def _fill_plain(self, scene: Scene, run: Run) -> Fill:
+        sizes = _VOLUME if len(scene.axes) == 3 else _PLANE
+        size, depth = self.patch_size or sizes.patch, thickness(scene)
+        thick = depth > sizes.thick
+        choices = Choices(scene.channels, size, thick)
+        levels = max(math.ceil(math.log2(depth / sizes.coarsest)) + 1, sizes.fewest_levels)
+
+        def shrink(fine: Scene, ratio: tuple[float, ...]) -> Scene:
+            coarse = fine.shrink(ratio, trust=0.4)
+            return coarse.with_channels(roughness(fine, coarse)) if fine is scene else coarse
+
+        queue = 1 + round(3 * (1 - self.grain))
+        scenes, finest = run.team.both(
+            lambda: pyramid(scene, levels, size, shrink=shrink),
+            lambda: FinestStage(scene, choices, run, queue),
+        )
+
+        def stage(level: Scene, run: Run) -> AutoStage:
+            return finest if level is scene else CoarseStage(level, choices, run)
+
+        def lay_out(rng: np.random.Generator) -> tuple[AutoStage, list[list[float]]]:
+            own = replace(run.part(0, 0.3), rng=rng, preview=None)
+            return descend(scenes[:1], lambda level: stage(level, own), own)
+
+        tries = sizes.tries if thick and scene.layout is None and len(scenes) > 1 else 1
+        layouts = run.team.map(lay_out, run.rng.spawn(tries))
+        consensus = Consensus([coarse for coarse, _ in layouts], scenes) if thick else None
+        chosen, energy = layouts[consensus.most_typical if consensus else 0]
+        show_level(chosen.canvas, scene.channels, scenes, run)
+        rest = run.part(0.3, 0.85)
+        energy += descend(scenes[1:], lambda level: stage(level, rest), rest, chosen)[1]
+        return finish(finest, consensus, self.grain, energy)
 
 
-class _Stage(Stage):
-    iterations = 4
-
-    def __init__(self, scene: Scene, size: int, channels: int, run: Run) -> None:
-        patch = Patch(scene.radius(size))
-        canvas = Canvas(scene, np.maximum(patch.radius, 2))
-        metric = Metric([1 / channels] * channels + [16] * (scene.channels - channels))
-        field = Field(canvas, patch, metric, run.team, Search(near_factor=0.01))
-        super().__init__(canvas, [field], channels, run)
-
-    def start(self) -> None:
-        _starts.onion(self.field, self.run.rng, percentile_weights)
-
-    def search(self, iteration: int) -> None:
-        self.field.search(self.run.rng, 2, 16)
-
-    def weights(self, field: Field) -> np.ndarray:
-        return percentile_weights(field.cost[:, 0])
+def _knee(scene: Scene, spreads: float) -> np.ndarray | None:
+    """Find, per channel, where heavy-tailed data turns logarithmic; ``None`` if it has no tail."""
+    pixels = scene.values.reshape(-1, scene.channels)
+    step = len(pixels) // 4096 | 1
+    sample = pixels[::step][scene.known.reshape(-1)[::step]]
+    if len(sample) < 64:
+        return None
+    low, high = np.sort(sample, axis=0)[[len(sample) // 10, -1 - len(sample) // 10]]
+    spread = np.where(high > low, high - low, np.float32(np.inf))
+    if max(pixels.max(), -pixels.min()) <= _HEAVY_TAIL * spread.min():
+        return None
+    return np.minimum(np.float32(spreads) * spread, np.float32(1e4))

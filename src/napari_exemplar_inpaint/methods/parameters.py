@@ -77,7 +77,8 @@ class Parameter:
         ):
             wanted = "a whole number" if self.kind == "int" else "a number"
             raise TypeError(f"{self.name} must be {wanted}; got {value!r}.")
-        return self._within_range(int(value) if self.kind == "int" else float(value))
+        plain: Any = int if self.kind == "int" else float
+        return self._within_range(plain(value))
 
     def _within_range(self, value: float) -> float:
         low = -math.inf if self.minimum is None else self.minimum

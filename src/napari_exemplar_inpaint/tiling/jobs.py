@@ -115,11 +115,10 @@ def _enlarged(layouts: Sequence[Layout], window: Box, shape: tuple[int, ...]) ->
         assert job.step is not None
         part = Box.within(np.maximum(window.start, job.core.start), window.stop, job.core.stop)
         cut = _inside(part, job.window)
-        taps = []
-        for along, step, n in zip(cut, job.step, values.shape, strict=False):
-            whole = tent(n, 1 / step, along.stop) or tent(n, 1 + 1e-9, along.stop)
-            assert whole is not None
-            taps.append(whole._replace(index=whole.index[along], weight=whole.weight[along]))
+        taps = [
+            tent(n, 1 / step, along.stop, along.start)
+            for along, step, n in zip(cut, job.step, values.shape, strict=False)
+        ]
         low, span = np.nanmin(values, axis=(0, 1, 2)), np.nanmax(values, axis=(0, 1, 2))
         span = np.where(span > low, span - low, 1)
         enlarged[_inside(part, window)] = resample((values - low) / span, taps) * span + low
@@ -165,6 +164,8 @@ def fill(
         guide = scaling.encode(guide.astype(float)) if scaled else guide.astype(np.float32)
         guides[name] = np.nan_to_num(guide, posinf=0, neginf=0)
     layouts = [result for result in earlier if isinstance(result, Layout)]
+    for result in layouts:
+        scaling.allow(result.values)
     layout = scaling.encode(_enlarged(layouts, job.window, image.shape)) if layouts else None
     scene = Scene(values, known, hole, source, recipe.spacing, guides, layout)
 

@@ -15,6 +15,7 @@ from .axes import Box
 JOB_BYTES = 768 << 20
 """A job is planned to take no more memory than this."""
 
+_MOST_DONORS = 4
 _CONNECTED = np.ones((3, 3, 3), bool)
 
 
@@ -172,8 +173,8 @@ class _Plan:
         planner = self.planner
         count = int(self.holes[cells.slices][own].sum())
         window, donors = filled.grown(margin, planner.space), tuple[Box, ...]()
-        wanted = min(self.supply // 2 + 1, 1500 + count // 8) if planner.method.copies else 1
-        if self._supply(window) < wanted:
+        wanted = min(self.supply // 2 + 1, 1500 + count // 2) if planner.method.copies else 1
+        if self._supply(window) < min(wanted, self._richest(window) // 2 + 1):
             donors = self._donors(filled)
         packed = np.packbits(own).tobytes()
         return Job(window, planner.pixels(cells), packed, donors, count=count)
@@ -185,23 +186,35 @@ class _Plan:
         inside = Box.within(-(-np.array(box.start) // planner.cell), stop, planner.grid)
         return int(self.usable[inside.slices].sum())
 
+    def _richest(self, box: Box) -> int:
+        """Estimate what a box of this size holds to copy where the plane has most."""
+        return box.size * self._most // int(self.planner.cell.prod())
+
+    @cached_property
+    def _most(self) -> int:
+        return int(self.usable.max())
+
     @cached_property
     def _shores(self) -> np.ndarray:
         """The cells at the edge of the regions that are rich in pixels to copy."""
-        rich = 2 * self.usable >= self.usable.max()
+        rich = 2 * self.usable >= self._most
         shores = rich & ~erode(rich, (1, 1, 1))
         return np.argwhere(shores if shores.any() else rich)
 
     def _donors(self, filled: Box) -> tuple[Box, ...]:
-        """Find the nearest box to copy from, and one on the other side if that is about as near."""
+        """Find the nearest box to copy from in each direction, unless it is much further off."""
         planner = self.planner
-        half = 10 if planner.dimensions == 2 else 3
+        half = 8 if planner.dimensions == 2 else 2
         moves = (self._shores + 0.5 - np.mean(planner.cells(filled), axis=0)) * planner.steps
         lengths = np.sqrt((moves**2).sum(axis=1))
-        chosen = [int(lengths.argmin())]
-        opposite = ((moves * moves[chosen[0]]).sum(axis=1) < 0) & (lengths < 3 * lengths.min())
-        if opposite.any():
-            chosen.append(int(np.where(opposite, lengths, np.inf).argmin()))
+        axes = np.abs(moves).argmax(axis=1)
+        directions = 2 * axes + (moves[np.arange(len(moves)), axes] > 0)
+        directions[lengths > 3 * lengths.min() + 4 * planner.tile] = -1
+        chosen = [
+            int(np.where(directions == direction, lengths, np.inf).argmin())
+            for direction in np.unique(directions[directions >= 0])
+        ]
+        chosen = sorted(chosen, key=lengths.__getitem__)[:_MOST_DONORS]
         donors = []
         for index in chosen:
             centres = self._shores[index] + (half - 1) * (
@@ -209,7 +222,7 @@ class _Plan:
             )
             boxes = [Box.within(c - half, c + half + 1, planner.grid) for c in centres]
             donors.append(planner.pixels(max(boxes, key=lambda b: self.usable[b.slices].sum())))
-        return tuple(donors)
+        return tuple(dict.fromkeys(donors))
 
     def _add_tiles(self, cells: Box, own: np.ndarray, depths: np.ndarray) -> None:
         planner = self.planner

@@ -53,6 +53,16 @@ class Scaling:
             return (a - b).view(np.int64) * 0.5
         return a.astype(self._real) * 0.5 - b.astype(self._real) * 0.5
 
+    def allow(self, values: np.ndarray) -> None:
+        """Widen the range that fills are kept in to hold `values`, which are means of known ones."""
+        low, high = (end(values, axis=(0, 1, 2)) for end in (np.nanmin, np.nanmax))
+        if self.window.dtype.kind != "f":
+            if self.window.itemsize == 8 and max(-low.min(), high.max()) > 2.0**53:
+                return  # rounding could have taken them out of the known range
+            low, high = np.ceil(low), np.floor(high)
+        self.low = np.minimum(self.low, low.astype(self.window.dtype))
+        self.high = np.maximum(self.high, high.astype(self.window.dtype))
+
     def encode(self, array: np.ndarray | None = None) -> np.ndarray:
         """Give the window, or another array in its units, in grey levels."""
         own = array is None
@@ -89,5 +99,5 @@ class Scaling:
     def restore(self, levels: np.ndarray, sources: np.ndarray, encoded: np.ndarray) -> np.ndarray:
         """Decode, but give a copy of a pixel of `sources` that pixel's own bits."""
         original = encoded.reshape(self._flat.shape).take(sources, axis=0)
-        copied = np.abs(levels - original) <= 2e-4 + 2e-6 * np.abs(original)
+        copied = np.abs(levels - original) <= 2e-4 + 1e-5 * np.abs(original)
         return np.where(copied, self._flat.take(sources, axis=0), self.decode(levels))

@@ -1,0 +1,143 @@
+"""The default method's last step: the level from several guesses, the grain from one patch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine import filters, linear
+from ..engine.resample import gaussian, resample, tent, window
+from ..engine.scene import Scene
+from . import _starts
+from ._auto_stage import AutoStage, FinestStage
+from .base import Fill
+
+_PLATE = (0.0, 0.05, 1.0)
+_TINY = np.float32(1e-6)
+
+
+def _limit(values: np.ndarray, bound: np.ndarray) -> np.ndarray:
+    """Pass small values and level larger ones off at `bound`."""
+    return values / np.sqrt(1 + np.square(values / (bound + _TINY)))
+
+
+def _power(values: np.ndarray, others: np.ndarray | None = None) -> float:
+    others = values if others is None else others
+    return float(np.einsum("ij,ij", values, others, dtype=np.float64)) / max(values.size, 1)
+
+
+class Consensus:
+    """What several coarse layouts of a thick hole, and a smooth fill, say on average.
+
+    Attributes
+    ----------
+    most_typical
+        The layout that is nearest to the layouts' mean.
+    """
+
+    def __init__(self, layouts: Sequence[AutoStage], scenes: Sequence[Scene]) -> None:
+        self.canvas = canvas = layouts[0].canvas
+        self.ratio = np.prod([scene.ratio for scene in scenes], axis=0)
+        guesses = np.array([layout.values for layout in layouts])
+        mean = guesses.mean(axis=0)
+        self.most_typical = int(np.square(guesses - mean).sum(axis=(1, 2)).argmin())
+        kept = canvas.pixels[canvas.hole]
+        if _starts.from_layout(canvas):
+            self.values = layouts[0].values
+        else:
+            _starts.smooth(canvas)
+            self.values = (mean + layouts[0].values) / 2
+        canvas.pixels[canvas.hole] = kept
+
+    def pull(
+        self, stage: FinestStage, estimate: np.ndarray, error: np.ndarray, sigma: float
+    ) -> np.ndarray:
+        """Give the change that moves an estimate's low frequencies to the consensus.
+
+        It is bounded by the match error, so that a clean edge or a regular pattern stays as it is.
+        """
+        coarse, count = self.canvas, stage.seam.count
+        at = stage.canvas.coordinates(stage.seam.points)
+        parents = coarse.index(((at[:, :count] + 0.5) / self.ratio[:, None]).astype(np.int64))
+        rows = coarse.slots(coarse.hole)[parents]
+        columns = (np.ones(count), error[:count, 0], *estimate[:count].T)
+        sums = np.array([np.bincount(rows, c, len(coarse.hole) + 1)[:-1] for c in columns]).T
+        means = sums / np.maximum(sums[:, :1], 1)
+        change = np.zeros((coarse.size, estimate.shape[1]), np.float32)
+        change[coarse.hole] = _limit(self.values - means[:, 2:], 6 * means[:, 1:2])
+        change = coarse.crop(change)
+        widths = np.maximum(sigma / self.ratio / stage.canvas.scene.steps, 0.4)
+        change = resample(
+            change, [window(n, gaussian(w)) for n, w in zip(change.shape, widths, strict=False)]
+        )
+        low, high = at.min(axis=1), at.max(axis=1) + 1
+        taps = [
+            tent(n, 1 / r, size=stop, first=start)
+            for n, r, start, stop in zip(change.shape, self.ratio, low, high, strict=False)
+        ]
+        return resample(change, taps)[tuple(at - low[:, None])]
+
+
+def finish(
+    stage: FinestStage, consensus: Consensus | None, grain: float, energy: list[list[float]]
+) -> Fill:
+    """Turn the finest level's matches into the fill."""
+    canvas, field, seam = stage.canvas, stage.field, stage.seam
+    stage.search(1)
+    energy[-1].append(stage.energy())
+    estimate, count, channels = stage.estimate(), seam.count, stage.channels
+    winners = field.best(points=seam.points)
+    # With tiny patches none may cover the rim's far side; it then stands for itself.
+    sources = seam.points + field.ballot.shift[winners, 0]
+    error = np.sqrt(field.error[:, :1].take(winners, axis=0, mode="clip"))
+    detail = _detail(stage, estimate, sources)
+    if consensus:
+        estimate += consensus.pull(stage, estimate, error, sigma=1 + 3.5 * grain)
+    # The detail is joined too, to zero: where it isn't zero on the rim, it is wrong.
+    wanted = np.hstack([seam.known(channels), np.zeros_like(detail[count:])])
+    level, detail = np.hsplit(seam.join(np.hstack([estimate, detail]), 40, wanted), 2)
+    gain = _gain(stage, level, detail, sources[:count])
+    if grain < 1:
+        plate = linear.solve_roughly(seam.system(_PLATE), 1e-4, 100, seam.known(channels))
+        near = np.exp(-np.square(canvas.scene.depth.max() / 12, dtype=np.float32))
+        level = level + (1 - grain) * 0.6 * near * _limit(plate - level, 8 * error[:count])
+    canvas.pixels[canvas.hole] = level + np.float32(grain * gain) * detail
+    return stage.result(energy, winners[:count])
+
+
+def _detail(stage: FinestStage, estimate: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Give the fine detail that each point's best patch has and the mean of the votes has lost."""
+    canvas, seam = stage.canvas, stage.seam
+    # It is measured where it comes from, so that it holds no seam between two patches.
+    detail = filters.respond(canvas, seam.detail_filter, sources, stage.channels) - estimate
+    detail += seam.blur(estimate, 2)
+    size = np.abs(detail).sum(axis=1, keepdims=True) / stage.channels
+    return _limit(detail, 1.65 * size.mean() + 0.55 * seam.blur(size, 3))
+
+
+def _gain(stage: FinestStage, level: np.ndarray, detail: np.ndarray, sources: np.ndarray) -> float:
+    """Scale the detail so that the fill's finest variation has the power of the real thing.
+
+    That is the rim's, or that of the pixels copied if it is more.
+    """
+    canvas, rim = stage.canvas, stage.seam.rim
+    laplacian = filters.laplacian(canvas.scene)
+
+    def finest(points: np.ndarray) -> np.ndarray:
+        return filters.respond(
+            canvas, laplacian, points[:: len(points) // 8192 + 1], stage.channels
+        )
+
+    clear = np.setdiff1d(rim, canvas.around_hole((1, 1, 1)), assume_unique=True)
+    inner = canvas.scene.depth >= 2
+    inner = inner if np.count_nonzero(inner) >= 16 else slice(None)
+    # Matches are smoother than the truth, the more so the more of a patch was guessed. On a thin
+    # hole a little less than the full power doesn't show, and is nearer to what was there.
+    copied = (1.4 if len(canvas.scene.axes) == 3 else 1.12) if stage.choices.thick else 0.82
+    wanted = 0.74 * _power(finest(clear if len(clear) >= 8 else rim))
+    wanted = max(wanted, copied * _power(finest(sources[inner])))
+    canvas.pixels[canvas.hole] = level
+    base = finest(canvas.hole[inner])
+    canvas.pixels[canvas.hole] = level + detail
+    added = finest(canvas.hole[inner]) - base
+    a, b, c = _power(added) + 1e-12, _power(base, added), _power(base) - wanted
+    return float(np.clip((np.sqrt(max(b * b - a * c, 0)) - b) / a, 0.7, 2.5))

@@ -1,0 +1,95 @@
+"""The levels of the default method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.canvas import Canvas
+from ..engine.distance import Metric, Patch
+from ..engine.field import Field, Search
+from ..engine.scene import Scene
+from ..engine.seam import Seam
+from . import _starts
+from ._multiscale import Stage
+from .base import Run
+from .newson import percentile_weights
+
+_ROUGHNESS_WEIGHT = 20.0
+_NEARNESS = 0.04  # a match costs this share more for each pixel of distance
+_SCARCE = 0.4  # with a smaller share of whole patches, as among dense dust, partial ones serve too
+_FADE = 1.3  # a vote counts this many times less for each pixel of depth
+_STIFFNESS = (0.04, 0.3, 1.0)
+
+
+class Choices(NamedTuple):
+    """What was chosen for one scene."""
+
+    channels: int
+    patch_size: int
+    thick: bool
+
+
+class AutoStage(Stage):
+    """What the levels share. The one that starts the fill searches longer and further."""
+
+    iterations = 3
+    radius = 32
+
+    def __init__(self, scene: Scene, choices: Choices, run: Run, queue: int = 1) -> None:
+        self.choices, channels = choices, choices.channels
+        patch = Patch(scene.radius(choices.patch_size))
+        canvas = Canvas(scene, np.maximum(patch.radius, 2))
+        weights = [1 / channels] * channels + [_ROUGHNESS_WEIGHT] * (scene.channels - channels)
+        search = Search(
+            queue,
+            _NEARNESS,
+            scarce=_SCARCE,
+            rim=2,
+            sparse_votes=True,
+            coherence=0.12 * choices.thick,
+        )
+        field = Field(canvas, patch, Metric(weights), run.team, search)
+        super().__init__(canvas, [field], channels, run)
+        self.confidence = np.ones((len(field.targets), 1), np.float32)
+
+    def start(self) -> None:
+        rng = self.run.rng
+        _starts.onion(self.field, rng, percentile_weights, 2, thickness=2, behind=2, radius=16)
+
+    def inherit(self, coarse: Stage) -> None:
+        self.iterations, self.radius = 1, 8
+        super().inherit(coarse)
+
+    def search(self, iteration: int) -> None:
+        self.field.search(self.run.rng, 1, self.radius)
+
+    def weights(self, field: Field) -> np.ndarray:
+        return np.sqrt(percentile_weights(field.cost)) * self.confidence
+
+
+class CoarseStage(AutoStage):
+    """Matches roughness beside values, and lets the hole's edge outvote its inside."""
+
+    def __init__(self, scene: Scene, choices: Choices, run: Run) -> None:
+        super().__init__(scene, choices, run)
+        self.confidence[self.field.slots[self.canvas.hole], 0] = _FADE**-scene.depth + 1e-6
+
+
+class FinestStage(AutoStage):
+    """Matches values alone, and joins each estimate to the hole's rim."""
+
+    def __init__(self, scene: Scene, choices: Choices, run: Run, queue: int) -> None:
+        super().__init__(scene, choices, run, queue)
+        self.seam = Seam(self.canvas, _STIFFNESS)
+
+    def inherit(self, coarse: Stage) -> None:
+        super().inherit(coarse)
+        # The last step searches once more, which is enough for a thin hole.
+        self.iterations, self.radius = int(self.choices.thick), 4
+
+    def estimate(self) -> np.ndarray:
+        """Vote on the hole and its rim."""
+        return np.ascontiguousarray(self.field.vote(self.weights(self.field), self.seam.points)[0])
+
+    def update(self) -> None:
+        self.canvas.pixels[self.canvas.hole] = self.seam.join(self.estimate(), 10)

@@ -1,0 +1,174 @@
+"""Holes too large for one job, and what a lazy result reads and runs."""
+
+import pickle
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from scipy import ndimage as ndi
+from skimage import data, draw
+
+from napari_exemplar_inpaint import inpaint, methods, solve
+from napari_exemplar_inpaint.tiling import lazy, plan
+
+
+@pytest.fixture
+def small_jobs(monkeypatch):
+    """Tiles of 128 pixels (32 in 3D), so that small images need them."""
+    monkeypatch.setattr(
+        plan.Planner, "tile", property(lambda self: 8 if self.dimensions == 2 else 4)
+    )
+    monkeypatch.setattr(
+        plan.Planner, "cost", lambda self, window, holes: plan.JOB_BYTES * window / 6e4
+    )
+
+
+def holes(kind, side=400):
+    mask = np.zeros((side, side), bool)
+    if kind == "scratch":
+        mask[draw.line(0, 0, side - 1, side - 1)] = True
+        return ndi.binary_dilation(mask, iterations=2)
+    if kind == "grid":
+        mask[np.arange(side) % 100 > 90] = mask[:, np.arange(side) % 128 < 6] = True
+    elif kind == "dust":
+        mask = ndi.binary_dilation(np.random.default_rng(0).random(mask.shape) < 0.01)
+    else:
+        mask[90:290, 60:330] = True
+    return mask
+
+
+@pytest.mark.parametrize("kind", ["scratch", "grid", "dust", "thick"])
+def test_tiled_holes_are_the_same_lazy_and_in_memory(small_jobs, kind):
+    mask = holes(kind)
+    image = data.gravel()[:400, :400].clip(1) * ~mask
+    expected = solve(image, mask)
+    assert len(expected.boxes) > 3
+    assert expected.image.all()
+    np.testing.assert_array_equal(expected.mask, mask)
+    assert not mask[tuple((np.argwhere(mask) + expected.nnf[mask]).T)].any()
+    result = solve(da.from_array(image, (70, 90)), da.from_array(mask, (150, 45)))
+    names = ("image", "nnf", "error", "mask")
+    for name, got in zip(names, da.compute(*(getattr(result, n) for n in names)), strict=True):
+        np.testing.assert_array_equal(got, getattr(expected, name), name)
+
+
+def test_every_method_fills_tiles_of_a_thick_hole(small_jobs, method, mottled):
+    mask = np.zeros((250, 270), bool)
+    mask[90:170, 95:165] = True
+    mask[:, 20] = mask[120] = mask[:, -20] = True
+    truth = 0.2 * mottled(mask.shape) + 0.5 * np.arange(270)
+    solution = solve(np.where(mask, np.nan, truth), method=method)
+    assert len(solution.boxes) > 3
+    assert np.abs(solution.image - truth)[mask].mean() < 15
+    if methods.get(method).copies:
+        assert not mask[tuple((np.argwhere(mask) + solution.nnf[mask]).T)].any()
+
+
+def test_a_volume_in_tiles(small_jobs, mottled):
+    volume, mask = mottled((20, 70, 70)), np.zeros((20, 70, 70), bool)
+    mask[9] = True
+    solution = solve(volume * ~mask, mask)
+    assert len(solution.boxes) == 9
+    assert np.abs(solution.image - np.float64(volume))[mask].mean() < 0.4 * volume.std()
+    np.testing.assert_array_equal(inpaint(da.from_array(volume, 25), mask), solution.image)
+
+
+@pytest.mark.parametrize("name", ["auto", "nl_means", "biharmonic"])
+@pytest.mark.parametrize("thickness", [24, 200])
+def test_no_seam_shows_at_tile_borders(small_jobs, mottled, name, thickness):
+    mask = np.zeros((400, 640), bool)
+    band = slice(200 - thickness // 2, 200 + thickness // 2)
+    mask[band] = True
+    ramp = np.linspace(0, 100, 400)[:, None] + np.linspace(0, 60, 640)
+    solution = solve(mottled(mask.shape) + ramp, mask, method=name)
+    borders = sorted({box[1].start for box in solution.boxes} - {0})
+    assert len(borders) == 4
+    steps = np.abs(np.diff(solution.image[band], axis=1)).mean(axis=0)
+    assert steps[np.subtract(borders, 1)].mean() < 1.25 * steps.mean() + 0.05
+
+
+def test_tiles_deep_in_a_hole_keep_the_texture(small_jobs, mottled):
+    image, mask = mottled((640, 640)), np.zeros((640, 640), bool)
+    mask[110:530, 110:530] = True
+    filled = np.float64(inpaint(image, mask))
+    for y, x in np.ndindex(3, 3):
+        tile = filled[128 + 128 * y :, 128 + 128 * x :][:128, :128]
+        assert tile.std() == pytest.approx(image.std(), rel=0.3)
+
+
+def test_a_far_source_is_reached(mottled):
+    image, mask, source = mottled((200, 3000)), *np.zeros((2, 200, 3000), bool)
+    mask[90:110, 20:40] = source[50:150, 2800:2900] = True
+    solution = solve(image, mask, source=source, method="newson")
+    sources = tuple((np.argwhere(mask) + solution.nnf[mask]).T)
+    assert source[sources].all()
+    np.testing.assert_array_equal(solution.image[mask], image[sources])
+
+
+class Spy:
+    """A chunked array that notes what is read."""
+
+    def __init__(self, array, chunks):
+        self.array, self.chunks, self.reads = array, chunks, []
+        self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, index):
+        if self.array[index].size:
+            self.reads.append(tuple(along.start for along in index))
+        return self.array[index]
+
+
+@pytest.fixture
+def jobs_run(monkeypatch):
+    planes, fill = [], lazy.fill
+    monkeypatch.setattr(lazy, "fill", lambda *a: (planes.append(a[2]), fill(*a))[1])
+    return planes
+
+
+def test_planning_reads_no_image_and_a_region_runs_only_its_jobs(mottled, jobs_run):
+    mask = np.zeros((3, 256, 768), bool)
+    mask[:, 100:110, 100:110] = mask[:, 100:110, 640:650] = True
+    image, marks = Spy(mottled(mask.shape), (1, 256, 256)), Spy(mask, (1, 128, 128))
+    solution = solve(image, marks, stack_axes=0)
+    assert (image.reads, jobs_run, len(marks.reads)) == ([], [], 36)
+    solution.image[1, :, :256].compute()
+    assert (image.reads, jobs_run) == ([(1, 0, 0)], [(1,)])
+    solution.image[:, :, 256:512].compute()
+    solution.mask.compute()
+    assert jobs_run == [(1,)]
+
+
+def test_kept_fills_are_not_run_again(mottled, jobs_run):
+    solution = solve(da.from_array(mottled((2, 40, 40)), (1, 40, 40)), np.eye(40))
+    solution.keep_fills(1 << 20)
+    for array in (solution.image, solution.nnf, solution.image):
+        array[0].compute()
+    assert jobs_run == [(0,)]
+
+
+def test_painting_on_does_not_change_a_lazy_result(mottled):
+    image, mask = mottled((60, 60)), np.eye(60, dtype=np.int32)
+    expected, result = inpaint(image, mask), inpaint(da.from_array(image, 25), mask)
+    mask[:] = 1
+    np.testing.assert_array_equal(result, expected)
+
+
+def test_the_graph_holds_no_large_array(tmp_path):
+    image = zarr.create_array(tmp_path / "a", shape=(8192, 8192), chunks=(1024, 1024), dtype="u2")
+    mask = np.zeros(image.shape, bool)
+    mask[1000:4000, 1000:4000] = True
+    np.fill_diagonal(mask, True)
+    result = inpaint(image, mask)
+    assert isinstance(result, da.Array)
+    assert len(pickle.dumps(dict(result.dask))) < 500_000
+
+
+def test_a_job_past_the_limit_is_refused_at_once():
+    image = da.zeros((2000, 2000, 2000, 4000), chunks=(500, 500, 500, -1), dtype="u1")[
+        :200, :200, :200
+    ]
+    mask = np.zeros(image.shape[:3], bool)
+    mask[100] = True
+    with pytest.raises(ValueError, match=r"GiB.*fewer channels"):
+        inpaint(image, mask, channel_axis=-1)
