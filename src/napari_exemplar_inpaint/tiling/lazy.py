@@ -160,6 +160,10 @@ class LazyResults:
         )
         self.image = self._image()
 
+    def roots(self) -> tuple[list[da.Array], str]:
+        """Give the arrays that the graph reads, and the name of its layer of jobs."""
+        return list(self._arrays.values()), self._name
+
     def _key(self, plane: Plane, place: int) -> tuple[Any, ...]:
         return (self._name, *plane, place)
 
