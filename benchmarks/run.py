@@ -78,10 +78,10 @@ def draw_sheet(work: list[Case], results: dict[str, list[Outcome]], path: str) -
     columns |= {name: [o.fill for o in outcomes] for name, outcomes in results.items()}
     figure = Figure(figsize=(2.4 * len(columns), 2.4 * len(work)), layout="constrained")
     for row, (case, axes) in enumerate(
-        zip(work, figure.subplots(len(work), len(columns), squeeze=False))
+        zip(work, figure.subplots(len(work), len(columns), squeeze=False), strict=True)
     ):
         y, x = np.maximum(np.argwhere(case.mask).mean(0).astype(int) - 100, 0)
-        for axis, (name, images) in zip(axes, columns.items()):
+        for axis, (name, images) in zip(axes, columns.items(), strict=True):
             axis.imshow(images[row][y : y + 200, x : x + 200], cmap="gray", vmin=0, vmax=255)
             axis.set_title(f"{case.name}: {name}", fontsize=8)
             axis.set_axis_off()

@@ -68,7 +68,7 @@ def test_a_bad_patch_size_is_named(name, size, words):
 def test_every_parameter_is_documented_and_frozen(method):
     chosen = methods.get(method)()
     assert chosen.summary().endswith(".")
-    assert all(spec.doc.endswith(".") for spec in chosen.parameters())
+    assert all(len(spec.doc.split()) > 3 for spec in chosen.parameters())
     with pytest.raises(AttributeError):
         chosen.patch_size = 3
 

@@ -158,7 +158,7 @@ def own_axes(
             )
     expected = tuple(shape[axis] for axis in rest)
     hint = " It looks transposed." * (given[::-1] == expected[-len(given) :])
-    if given[:-1] == expected[-len(given) + 1 :]:
+    if len(given) > 2 and given[:-1] == expected[-len(given) + 1 :]:
         hint = f" If it was saved in colour, pass one channel of it, as in {name}[..., 0]."
     raise ValueError(
         f"{message}. It must have shape {expected} or the trailing axes of that; for an image with "

@@ -64,8 +64,9 @@ def _check(settings: Any, what: str) -> None:
         raise ValueError(f"{what} is damaged, or no settings record: it has no format_version.")
     if version > FORMAT_VERSION:
         raise ValueError(
-            f"{what} has format version {version}, from a newer release ({settings.get('version')}); "
-            f"this one ({__version__}) reads up to {FORMAT_VERSION}. Upgrade napari-exemplar-inpaint."
+            f"{what} has format version {version}, from a newer release "
+            f"({settings.get('version')}); this one ({__version__}) reads up to {FORMAT_VERSION}. "
+            "Upgrade napari-exemplar-inpaint."
         )
     kinds: dict[str, Any] = {"method": str, "parameters": dict, "seed": int}
     kinds |= {name: list | None for name in ("stack_axes", "nodata", "spacing")}
@@ -104,8 +105,8 @@ def to_options(settings: dict[str, Any], **arrays: Any) -> dict[str, Any]:
     _check(settings, "The settings record")
     if settings.get("version") != __version__:
         warnings.warn(
-            f"These settings are from version {settings.get('version')}, and this is {__version__}: "
-            "the fill may differ in detail.",
+            f"These settings are from version {settings.get('version')}, and this is "
+            f"{__version__}: the fill may differ in detail.",
             stacklevel=3,
         )
     source = arrays.get("source")

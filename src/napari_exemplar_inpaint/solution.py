@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .tiling.axes import Axes, Plane
-from .tiling.lazy import LazyResults
 from .tiling.plan import Job
 from .tiling.results import Results
 
@@ -164,6 +163,4 @@ class Solution:
 
 def roots_of(solution: Solution) -> tuple[list[Any], str | None]:
     """Return the arrays that decide a solution's values and, if it is lazy, its layer of jobs."""
-    if isinstance(solution._results, LazyResults):
-        return solution._results.roots()
-    return [solution.image, solution.mask], None
+    return solution._results.roots()

@@ -104,7 +104,7 @@ def test_patchmatch_approaches_exhaustive_search():
     field, values, hole = brick_field()
     exact = all_distances(field, values, hole, Metric([1])).min(axis=1)
     rng, totals = np.random.default_rng(0), []
-    for _ in range(30):
+    for _ in range(60):
         field.search(rng, draws=1)
         totals.append(field.cost.sum())
         assert (field.cost[:, 0] >= exact * (1 - 1e-5)).all()

@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from dask.callbacks import Callback
 from scipy import ndimage as ndi
 from skimage import data, draw
 
@@ -20,7 +21,7 @@ def small_jobs(monkeypatch):
         plan.Planner, "tile", property(lambda self: 8 if self.dimensions == 2 else 4)
     )
     monkeypatch.setattr(
-        plan.Planner, "cost", lambda self, window, holes: plan.JOB_BYTES * window / 6e4
+        plan.Planner, "cost", lambda self, window, holes: plan.JOB_BYTES * window / 2e4
     )
 
 
@@ -74,16 +75,16 @@ def test_a_volume_in_tiles(small_jobs, mottled):
     np.testing.assert_array_equal(inpaint(da.from_array(volume, 25), mask), solution.image)
 
 
-@pytest.mark.parametrize("name", ["auto", "nl_means", "biharmonic"])
-@pytest.mark.parametrize("thickness", [24, 200])
-def test_no_seam_shows_at_tile_borders(small_jobs, mottled, name, thickness):
-    mask = np.zeros((400, 640), bool)
+@pytest.mark.parametrize("name", ["auto", "nl_means", "nl_poisson", "biharmonic"])
+@pytest.mark.parametrize(("thickness", "width"), [(30, 1920), (160, 640)])
+def test_no_seam_shows_at_tile_borders(small_jobs, mottled, name, thickness, width):
+    mask = np.zeros((400, width), bool)
     band = slice(200 - thickness // 2, 200 + thickness // 2)
     mask[band] = True
-    ramp = np.linspace(0, 100, 400)[:, None] + np.linspace(0, 60, 640)
+    ramp = np.linspace(0, 100, 400)[:, None] + np.linspace(0, 60, width)
     solution = solve(mottled(mask.shape) + ramp, mask, method=name)
     borders = sorted({box[1].start for box in solution.boxes} - {0})
-    assert len(borders) == 4
+    assert len(borders) == width // 128 - 1
     steps = np.abs(np.diff(solution.image[band], axis=1)).mean(axis=0)
     assert steps[np.subtract(borders, 1)].mean() < 1.25 * steps.mean() + 0.05
 
@@ -133,7 +134,7 @@ def test_planning_reads_no_image_and_a_region_runs_only_its_jobs(mottled, jobs_r
     solution = solve(image, marks, stack_axes=0)
     assert (image.reads, jobs_run, len(marks.reads)) == ([], [], 36)
     solution.image[1, :, :256].compute()
-    assert (image.reads, jobs_run) == ([(1, 0, 0)], [(1,)])
+    assert (set(image.reads), jobs_run) == ({(1, 0, 0)}, [(1,)])
     solution.image[:, :, 256:512].compute()
     solution.mask.compute()
     assert jobs_run == [(1,)]
@@ -172,3 +173,21 @@ def test_a_job_past_the_limit_is_refused_at_once():
     mask[100] = True
     with pytest.raises(ValueError, match=r"GiB.*fewer channels"):
         inpaint(image, mask, channel_axis=-1)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_no_chunk_of_a_store_waits_in_memory_for_a_job(mottled, stored):
+    class Held(Callback):
+        most = 0
+
+        def _posttask(self, key, result, graph, state, worker):
+            chunks = sum(
+                getattr(item, "shape", ()) == (1, 32, 32) for item in state["cache"].values()
+            )
+            self.most = max(self.most, chunks)
+
+    image, mask = zarr.array(mottled((40, 64, 64)), chunks=(1, 32, 32)), np.eye(64, dtype=bool)
+    result = inpaint(image, zarr.array(mask) if stored else mask, method="harmonic")
+    with Held() as held:
+        da.store(result, np.empty(image.shape, image.dtype), scheduler="sync")
+    assert held.most <= 4

@@ -34,6 +34,8 @@ class Scene:
         Further float32 arrays over the window, with a last axis, that steer the fill.
     layout
         For a tile of a larger hole, a coarse fill of all of it. It is NaN where there is none.
+    layout_step
+        How many pixels a side the layout was made from.
     ratio
         How many pixels of the next finer level one pixel spans, per axis.
     mirrored
@@ -49,6 +51,7 @@ class Scene:
     layout: np.ndarray | None = None
     ratio: tuple[float, ...] = (1.0, 1.0, 1.0)
     mirrored: bool = False
+    layout_step: int = 1
 
     @property
     def shape(self) -> Triple:
@@ -171,7 +174,12 @@ def pyramid(
     ratio: float = 2.0,
     shrink: Callable[[Scene, tuple[float, ...]], Scene] = Scene.shrink,
 ) -> list[Scene]:
-    """Build up to `levels` levels, coarsest first, stopping before one with little to copy."""
+    """Build up to `levels` levels, coarsest first, stopping before one with little to copy.
+
+    A tile starts where its layout is as sharp as its exemplars, whatever `levels` says.
+    """
+    if scene.layout is not None:
+        levels = 1 + round(math.log(min(2 * scene.layout_step, 16), ratio))
     scenes = [scene]
     while len(scenes) < levels and max(step := scenes[0].next_ratio(ratio)) > 1:
         coarse = shrink(scenes[0], step)

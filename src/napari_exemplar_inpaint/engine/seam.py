@@ -66,7 +66,7 @@ class Seam:
 
     @property
     def detail_filter(self) -> filters.Filter:
-        """What blurring twice takes away."""
+        """What a blur of one pixel takes away."""
         binomial = np.array([1, 4, 6, 4, 1]) / 16
         weights = -np.einsum(
             "i,j,k", *(binomial if a in self._fine_axes else [1.0] for a in range(3))
@@ -91,4 +91,10 @@ class Seam:
                 summed += values
                 summed += values
                 values = summed * np.float32(0.25)
+        return values
+
+    def lowest(self, values: np.ndarray) -> np.ndarray:
+        """Give the least of the values within two pixels of each point."""
+        for before, after in self._neighbours * 2:
+            values = np.minimum(values, np.minimum(values.take(before, 0), values.take(after, 0)))
         return values

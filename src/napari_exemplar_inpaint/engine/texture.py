@@ -44,7 +44,7 @@ def texture_features(scene: Scene, side: int) -> np.ndarray:
 def _sum_differences(
     grey: np.ndarray, known: np.ndarray, halve: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add up, per coarse pixel, the absolute differences between known neighbours, and count them."""
+    """Sum and count, per coarse pixel, the absolute differences between known neighbours."""
     depth, height, width = grey.shape
     for z in range(depth):
         for y in range(height):

@@ -40,6 +40,7 @@ class Consensus:
         guesses = np.array([layout.values for layout in layouts])
         mean = guesses.mean(axis=0)
         self.most_typical = int(np.square(guesses - mean).sum(axis=(1, 2)).argmin())
+        self.doubt = guesses.std(axis=0).mean(axis=1, keepdims=True) if len(layouts) > 1 else np.inf
         kept = canvas.pixels[canvas.hole]
         if _starts.from_layout(canvas):
             self.values = layouts[0].values
@@ -53,7 +54,8 @@ class Consensus:
     ) -> np.ndarray:
         """Give the change that moves an estimate's low frequencies to the consensus.
 
-        It is bounded by the match error, so that a clean edge or a regular pattern stays as it is.
+        It is bounded by the match error and by how far the layouts differ, so that a clean edge or
+        a regular pattern stays as it is.
         """
         coarse, count = self.canvas, stage.seam.count
         at = stage.canvas.coordinates(stage.seam.points)
@@ -63,9 +65,12 @@ class Consensus:
         sums = np.array([np.bincount(rows, c, len(coarse.hole) + 1)[:-1] for c in columns]).T
         means = sums / np.maximum(sums[:, :1], 1)
         change = np.zeros((coarse.size, estimate.shape[1]), np.float32)
-        change[coarse.hole] = _limit(self.values - means[:, 2:], 6 * means[:, 1:2])
+        change[coarse.hole] = _limit(
+            self.values - means[:, 2:],
+            np.minimum(6 * means[:, 1:2], 0.3 * means[:, 1:2] + 6 * self.doubt),
+        )
         change = coarse.crop(change)
-        widths = np.maximum(sigma / self.ratio / stage.canvas.scene.steps, 0.4)
+        widths = np.maximum(sigma / self.ratio / stage.canvas.scene.steps, 0.4 if sigma < 2 else 1)
         change = resample(
             change, [window(n, gaussian(w)) for n, w in zip(change.shape, widths, strict=False)]
         )
@@ -82,8 +87,7 @@ def finish(
 ) -> Fill:
     """Turn the finest level's matches into the fill."""
     canvas, field, seam = stage.canvas, stage.field, stage.seam
-    stage.search(1)
-    energy[-1].append(stage.energy())
+    energy[-1] += stage.polish()
     estimate, count, channels = stage.estimate(), seam.count, stage.channels
     winners = field.best(points=seam.points)
     # With tiny patches none may cover the rim's far side; it then stands for itself.
@@ -100,7 +104,12 @@ def finish(
         plate = linear.solve_roughly(seam.system(_PLATE), 1e-4, 100, seam.known(channels))
         near = np.exp(-np.square(canvas.scene.depth.max() / 12, dtype=np.float32))
         level = level + (1 - grain) * 0.6 * near * _limit(plate - level, 8 * error[:count])
-    canvas.pixels[canvas.hole] = level + np.float32(grain * gain) * detail
+    values = level + np.float32(grain * gain) * detail
+    if stage.choices.heavy_tailed:
+        # Beside a bright feature the corrections are huge, and would dig dark pits.
+        copies = np.vstack([canvas.pixels.take(sources[:count], axis=0), wanted[:, :channels]])
+        values = np.maximum(values, seam.lowest(copies)[:count])
+    canvas.pixels[canvas.hole] = values
     return stage.result(energy, winners[:count])
 
 
@@ -108,8 +117,11 @@ def _detail(stage: FinestStage, estimate: np.ndarray, sources: np.ndarray) -> np
     """Give the fine detail that each point's best patch has and the mean of the votes has lost."""
     canvas, seam = stage.canvas, stage.seam
     # It is measured where it comes from, so that it holds no seam between two patches.
-    detail = filters.respond(canvas, seam.detail_filter, sources, stage.channels) - estimate
-    detail += seam.blur(estimate, 2)
+    detail = filters.respond(canvas, seam.detail_filter, sources, stage.channels)
+    kept = seam.known(stage.channels)
+    canvas.pixels[seam.points] = estimate
+    detail = detail - filters.respond(canvas, seam.detail_filter, seam.points, stage.channels)
+    canvas.pixels[seam.rim] = kept
     size = np.abs(detail).sum(axis=1, keepdims=True) / stage.channels
     return _limit(detail, 1.65 * size.mean() + 0.55 * seam.blur(size, 3))
 
@@ -129,10 +141,10 @@ def _gain(stage: FinestStage, level: np.ndarray, detail: np.ndarray, sources: np
 
     clear = np.setdiff1d(rim, canvas.around_hole((1, 1, 1)), assume_unique=True)
     inner = canvas.scene.depth >= 2
-    inner = inner if np.count_nonzero(inner) >= 16 else slice(None)
+    inner |= np.count_nonzero(inner) < 16
     # Matches are smoother than the truth, the more so the more of a patch was guessed. On a thin
     # hole a little less than the full power doesn't show, and is nearer to what was there.
-    copied = (1.4 if len(canvas.scene.axes) == 3 else 1.12) if stage.choices.thick else 0.82
+    copied = (1.5 if len(canvas.scene.axes) == 3 else 1.12) if stage.choices.thick else 0.86
     wanted = 0.74 * _power(finest(clear if len(clear) >= 8 else rim))
     wanted = max(wanted, copied * _power(finest(sources[inner])))
     canvas.pixels[canvas.hole] = level

@@ -18,7 +18,8 @@ _ROUGHNESS_WEIGHT = 20.0
 _NEARNESS = 0.04  # a match costs this share more for each pixel of distance
 _SCARCE = 0.4  # with a smaller share of whole patches, as among dense dust, partial ones serve too
 _FADE = 1.3  # a vote counts this many times less for each pixel of depth
-_STIFFNESS = (0.04, 0.3, 1.0)
+_STIFFNESS = (0.1, 0.5, 1.0)
+_MOST_POLISHES = 16
 
 
 class Choices(NamedTuple):
@@ -27,6 +28,7 @@ class Choices(NamedTuple):
     channels: int
     patch_size: int
     thick: bool
+    heavy_tailed: bool
 
 
 class AutoStage(Stage):
@@ -42,7 +44,7 @@ class AutoStage(Stage):
         weights = [1 / channels] * channels + [_ROUGHNESS_WEIGHT] * (scene.channels - channels)
         search = Search(
             queue,
-            _NEARNESS,
+            0 if scene.layout is not None else _NEARNESS,  # a tile's donors aren't where they seem
             scarce=_SCARCE,
             rim=2,
             sparse_votes=True,
@@ -50,6 +52,7 @@ class AutoStage(Stage):
         )
         field = Field(canvas, patch, Metric(weights), run.team, search)
         super().__init__(canvas, [field], channels, run)
+        self.draws = 0 if scene.layout is None else 4
         self.confidence = np.ones((len(field.targets), 1), np.float32)
 
     def start(self) -> None:
@@ -57,11 +60,11 @@ class AutoStage(Stage):
         _starts.onion(self.field, rng, percentile_weights, 2, thickness=2, behind=2, radius=16)
 
     def inherit(self, coarse: Stage) -> None:
-        self.iterations, self.radius = 1, 8
+        self.iterations, self.radius, self.draws = 1, 8, 0
         super().inherit(coarse)
 
     def search(self, iteration: int) -> None:
-        self.field.search(self.run.rng, 1, self.radius)
+        self.field.search(self.run.rng, 1, self.radius, draws=self.draws)
 
     def weights(self, field: Field) -> np.ndarray:
         return np.sqrt(percentile_weights(field.cost)) * self.confidence
@@ -93,3 +96,20 @@ class FinestStage(AutoStage):
 
     def update(self) -> None:
         self.canvas.pixels[self.canvas.hole] = self.seam.join(self.estimate(), 10)
+
+    def polish(self) -> list[float]:
+        """Search a last time, and on while a regular pattern is still locking in; give the energy.
+
+        A pattern shows as many matches that are all but exact, beside some that aren't yet.
+        """
+        energies = [np.inf]
+        for _ in range(_MOST_POLISHES):
+            self.search(0)
+            energies.append(self.energy())
+            costs = self.field.cost[self.field.shift[:, 0] != 0, 0]
+            exact = np.count_nonzero(costs < 1e-3 * energies[-1] / max(self.field.shift.size, 1))
+            if 4 * exact <= len(costs) or not 1e-3 < energies[-1] < 0.98 * energies[-2]:
+                break
+            self.radius = 32
+            self.update()
+        return energies[1:]

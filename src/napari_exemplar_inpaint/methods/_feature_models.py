@@ -120,9 +120,9 @@ class Feature(_Part):
     ((1.0, 0.0, -1.0),)
     """
 
-    filter: Any = parameter("structure", "intensity", "", parse=_as_filter)  # noqa: RUF009
+    filter: Any = parameter("structure", "intensity", "", parse=_as_filter)
     _: dataclasses.KW_ONLY
-    weight: Any = parameter("structure", 1.0, "", parse=_as_weight)  # noqa: RUF009
+    weight: Any = parameter("structure", 1.0, "", parse=_as_weight)
     scale: float = scale("")
     size: int = kernel_size("")
     sigma: float | None = parameter("float", None, "", minimum=0.1, maximum=1e4)
@@ -209,11 +209,11 @@ class Model(_Part):
     1.0
     """
 
-    features: Any = parameter("structure", (), "", parse=partial(several, Feature, "features"))  # noqa: RUF009
+    features: Any = parameter("structure", (), "", parse=partial(several, Feature, "features"))
     _: dataclasses.KW_ONLY
     patch_size: int | None = patch_size(None)
     patch_sigma: float | None = parameter("float", None, "", minimum=0.1, maximum=1e4)
-    weight: Any = parameter("structure", 1.0, "", parse=_as_weight)  # noqa: RUF009
+    weight: Any = parameter("structure", 1.0, "", parse=_as_weight)
     region: int | None = parameter("int", None, "", minimum=0, maximum=2**24)
 
     def __post_init__(self) -> None:

@@ -17,7 +17,7 @@ from . import _mirrors
 from ._colour import Lab
 from ._multiscale import descend, thickness
 from .base import Fill, Method, Run
-from .parameters import parameter, patch_size
+from .parameters import iterations, parameter, patch_size, tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +78,7 @@ class _Variational(Method):
     confidence_floor: float = parameter(
         "float", 0.1, "The least say that any patch has (κ₀).", minimum=0.001, maximum=1
     )
-    confidence: np.ndarray | None = parameter(  # noqa: RUF009 (a field)
+    confidence: np.ndarray | None = parameter(
         "array",
         None,
         "Your own map of each patch's say, from 0 to 1, in place of the one that fades (κ).",
@@ -129,20 +129,11 @@ class _Variational(Method):
         "The first guess: a smooth fill, the edge's mean, or peeled inwards from the edge.",
         choices=("smooth", "mean", "onion"),
     )
-    start_image: np.ndarray | None = parameter(  # noqa: RUF009 (a field)
+    start_image: np.ndarray | None = parameter(
         "array", None, "Your own first guess, shaped like the image.", over="image"
     )
-    iterations: int = parameter(
-        "int", 20, "Most rounds of search and update per level.", minimum=1, maximum=10_000
-    )
-    tolerance: float = parameter(
-        "float",
-        0.1,
-        "A level ends when its pixels change by less than this on average.",
-        unit="grey levels",
-        minimum=0,
-        maximum=255,
-    )
+    iterations: int = iterations(20)
+    tolerance: float = tolerance(0.1)
     passes: int = parameter(
         "int",
         5,

@@ -38,6 +38,7 @@ class Auto(Method):
     name = "auto"
     title = "Automatic"
     citation = "after Arias et al. 2011, Newson et al. 2017 and Reshniak et al. 2020"
+    _fades = False
 
     grain: float = parameter(
         "float",
@@ -58,21 +59,21 @@ class Auto(Method):
         # A small knee suits the closest estimate; a large one keeps the noise of bright parts.
         knee = _knee(scene, 0.4 + 5 * self.grain)
         if knee is None:
-            return self._fill_plain(scene, run)
+            return self._fill_scaled(scene, run, heavy_tailed=False)
 
         def expand(values: np.ndarray) -> np.ndarray:
             return knee * np.sinh(np.clip(values / knee, -60, 60))
 
         layout = None if scene.layout is None else knee * np.arcsinh(scene.layout / knee)
         scene = replace(scene, values=knee * np.arcsinh(scene.values / knee), layout=layout)
-        fill = self._fill_plain(scene, run.decoded(expand))
+        fill = self._fill_scaled(scene, run.decoded(expand), heavy_tailed=True)
         return fill._replace(values=expand(fill.values))
 
-    def _fill_plain(self, scene: Scene, run: Run) -> Fill:
+    def _fill_scaled(self, scene: Scene, run: Run, heavy_tailed: bool) -> Fill:
         sizes = _VOLUME if len(scene.axes) == 3 else _PLANE
         size, depth = self.patch_size or sizes.patch, thickness(scene)
         thick = depth > sizes.thick
-        choices = Choices(scene.channels, size, thick)
+        choices = Choices(scene.channels, size, thick, heavy_tailed)
         levels = max(math.ceil(math.log2(depth / sizes.coarsest)) + 1, sizes.fewest_levels)
 
         def shrink(fine: Scene, ratio: tuple[float, ...]) -> Scene:

@@ -76,6 +76,8 @@ class Method:
     title: ClassVar[str]
     citation: ClassVar[str]
     copies: ClassVar[bool] = True
+    # Whether a tile fades in from its neighbours: not if it meets them itself, or copies exactly.
+    _fades: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         for spec in self.parameters():

@@ -14,7 +14,7 @@ from ._feature_stage import FeatureStage, shares
 from ._multiscale import descend, thickness
 from .base import Fill, Guide, Method, Run
 from .local import CITATION, held_by_layout
-from .parameters import parameter, patch_size
+from .parameters import iterations, parameter, patch_size, tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +62,7 @@ class FeatureDriven(Method):
         minimum=0.1,
         maximum=100,
     )
-    regions: Any = parameter(  # noqa: RUF009
+    regions: Any = parameter(
         "array",
         None,
         "Labels that say where the feature is used; where they are 0, intensity alone is. With "
@@ -91,17 +91,8 @@ class FeatureDriven(Method):
         minimum=1,
         maximum=12,
     )
-    iterations: int = parameter(
-        "int", 10, "Most rounds of search and update per level.", minimum=1, maximum=1000
-    )
-    tolerance: float = parameter(
-        "float",
-        0.1,
-        "A level ends when its pixels change by less than this on average.",
-        unit="grey levels",
-        minimum=0,
-        maximum=255,
-    )
+    iterations: int = iterations(10)
+    tolerance: float = tolerance(0.1)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -32,6 +32,7 @@ class GraphCut(Method):
     The defaults are the paper's (section IV-A), but for `smoothness`, which it doesn't give.
     """
 
+    _fades = False
     name = "graph_cut"
     title = "Exact copies (graph cut)"
     citation = "Liu and Caselles 2013, Exemplar-Based Image Inpainting Using Multiscale Graph Cuts"

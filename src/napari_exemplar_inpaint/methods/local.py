@@ -57,6 +57,7 @@ def relax(
 class _Local(Method):
     citation = CITATION
     copies = False
+    _fades = False
 
     def _filters(self, scene: Scene) -> list[filters.Filter]:
         raise NotImplementedError

@@ -15,7 +15,7 @@ from ..engine.texture import texture_features
 from . import _starts
 from ._multiscale import Stage, descend, thickness
 from .base import Fill, Method, Run
-from .parameters import parameter, patch_size
+from .parameters import iterations, parameter, patch_size, tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +29,7 @@ class Newson(Method):
     name = "newson"
     title = "Textured patches (Newson)"
     citation = "Newson, Almansa, Gousseau and Pérez 2017, Non-Local Patch-Based Image Inpainting"
+    _fades = False
 
     patch_size: int = patch_size(7)
     texture_weight: float = parameter(
@@ -52,17 +53,8 @@ class Newson(Method):
         "The first guess: peeled inwards from the edge, a smooth fill, or the edge's mean.",
         choices=("onion", "smooth", "mean"),
     )
-    iterations: int = parameter(
-        "int", 10, "Most rounds of search and update per level.", minimum=1, maximum=1000
-    )
-    tolerance: float = parameter(
-        "float",
-        0.1,
-        "A level ends when its pixels change by less than this on average.",
-        unit="grey levels",
-        minimum=0,
-        maximum=255,
-    )
+    iterations: int = iterations(10)
+    tolerance: float = tolerance(0.1)
     passes: int = parameter(
         "int",
         10,

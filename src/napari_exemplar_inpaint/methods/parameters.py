@@ -105,3 +105,15 @@ def patch_size(default: int | None, doc: str = "") -> Any:
         "structures whole, and are slower."
     )
     return parameter("int", default, doc, unit="pixels", minimum=1, maximum=63, odd=True)
+
+
+def iterations(default: int) -> Any:
+    """Declare the most rounds of the multiscale loop."""
+    doc = "Most rounds of search and update per level."
+    return parameter("int", default, doc, minimum=1, maximum=10_000)
+
+
+def tolerance(default: float) -> Any:
+    """Declare the change at which the multiscale loop leaves a level."""
+    doc = "A level ends when its pixels change by less than this on average."
+    return parameter("float", default, doc, unit="grey levels", minimum=0, maximum=255)

@@ -39,6 +39,11 @@ class Box(NamedTuple):
     def grown(self, margin: Any, shape: Any) -> "Box":
         return Box.within(np.subtract(self.start, margin), np.add(self.stop, margin), shape)
 
+    def slices_in(self, window: "Box") -> tuple[slice, ...]:
+        """Give the slices of an array over `window` that this box covers."""
+        start, stop = (np.subtract(end, window.start) for end in self)
+        return Box.within(start, stop, window.shape).slices
+
     def meets(self, other: "Box") -> bool:
         return all(a < d and c < b for a, b, c, d in zip(*self, *other, strict=True))
 
@@ -98,12 +103,12 @@ class Axes:
         return tuple(index)
 
     def arrange(self, block: np.ndarray, own: tuple[int, ...], box: Box) -> np.ndarray:
-        """Put a `region` of an array that has the image's axes `own` in (z, y, x, channel) order."""
+        """Put a `region` of an array with the image's axes `own` in (z, y, x, channel) order."""
         last = (*self.spatial, self.channel)
         order = [*(a for a in own if a not in last), *(a for a in last if a in own)]
         block = block.transpose([own.index(axis) for axis in order])
-        sizes = dict(zip(order, block.shape, strict=True))
-        block = block.reshape((1,) * (3 - len(self.spatial)) + tuple(sizes.get(a, 1) for a in last))  # type: ignore[arg-type]
+        sizes: dict[int | None, int] = dict(zip(order, block.shape, strict=True))
+        block = block.reshape([1] * (3 - len(self.spatial)) + [sizes.get(a, 1) for a in last])
         if block.shape[:3] == box.shape:
             return block
-        return np.broadcast_to(block, (*box.shape, block.shape[3]))
+        return np.broadcast_to(block, box.shape + block.shape[3:])

@@ -46,7 +46,8 @@ def _count(
         for k in range(1, block.shape[channel])
     )
     other = [axis for axis, side in enumerate(sides) if not side]
-    counts, cells = block, []
+    counts = block
+    cells: list[slice] = []
     for axis, side in enumerate(sides):
         if side:
             before, after = start[axis] % side, -(start[axis] + block.shape[axis]) % side

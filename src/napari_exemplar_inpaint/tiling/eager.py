@@ -8,7 +8,8 @@ import numpy as np
 from ..engine.threads import Team
 from . import layouts
 from .axes import Box, Plane
-from .jobs import Filled, Watch, Windows, fill
+from .jobs import Watch, Windows, fill
+from .outcomes import Filled
 from .plan import Job
 from .progress import Progress
 from .results import paste_field, paste_image
@@ -72,6 +73,9 @@ class EagerResults:
 
     def filled(self, jobs: Sequence[tuple[Plane, int]]) -> list[Filled]:
         return [self._done[job] for job in jobs]
+
+    def roots(self) -> tuple[list[Any], None]:
+        return [self.image, self.field("mask")], None
 
     def keep(self, max_bytes: int) -> None:
         """Do nothing: every result is kept already."""

@@ -6,19 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.resample import resample, tent
 from ..engine.scene import Scene
 from ..engine.threads import Team
 from ..methods.base import Method, Run
 from .axes import Box, Plane
 from .inputs import Unmeasured
-from .plan import Job
+from .neighbours import enlarged, fade, fringe_of, seen_in
+from .outcomes import Filled, Layout
+from .plan import GAP, Job
 from .scaling import Scaling
 
 Windows = Mapping[str, np.ndarray]
 """One box of each input by name, as (z, y, x, channel)."""
-
-_GAP = 32  # void between a window and its donors, so that no patch spans both
 
 
 @dataclass(frozen=True)
@@ -32,33 +31,6 @@ class Recipe:
     unmeasured: Unmeasured
     guides: Mapping[str, bool]  # whether each is in the image's units
     dimensions: int
-
-
-class Filled(NamedTuple):
-    """The pixels that a job filled."""
-
-    plane: Plane
-    points: np.ndarray  # (axis, pixel), in (z, y, x)
-    values: np.ndarray  # (pixel, channel), in the image's dtype
-    offsets: np.ndarray  # (pixel, axis)
-    error: np.ndarray
-    mirror: np.ndarray
-    energy: list[list[float]]
-
-    @property
-    def nbytes(self) -> int:
-        return sum(item.nbytes for item in self if isinstance(item, np.ndarray))
-
-
-class Layout(NamedTuple):
-    """A coarse fill of a thick hole."""
-
-    job: Job
-    values: np.ndarray  # (z, y, x, channel) over the job's window, in the image's units; or NaN
-
-    @property
-    def nbytes(self) -> int:
-        return self.values.nbytes
 
 
 class Watch(NamedTuple):
@@ -85,17 +57,11 @@ def _side_by_side(arrays: Sequence[np.ndarray]) -> np.ndarray:
     if len(arrays) == 1:
         return np.array(first, dtype, order="C")
     z, y = (max(array.shape[axis] for array in arrays) for axis in (0, 1))
-    edges = np.cumsum([0] + [array.shape[2] + _GAP for array in arrays])
-    joined = np.zeros((z, y, edges[-1] - _GAP, *first.shape[3:]), dtype)
+    edges = np.cumsum([0] + [array.shape[2] + GAP for array in arrays])
+    joined = np.zeros((z, y, edges[-1] - GAP, *first.shape[3:]), dtype)
     for array, x in zip(arrays, edges, strict=False):
         joined[: array.shape[0], : array.shape[1], x : x + array.shape[2]] = np.ma.getdata(array)
     return joined
-
-
-def _inside(box: Box, window: Box) -> tuple[slice, ...]:
-    return Box.within(
-        np.subtract(box.start, window.start), np.subtract(box.stop, window.start), window.shape
-    ).slices
 
 
 def _own_pixels(job: Job, cell: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
@@ -104,25 +70,8 @@ def _own_pixels(job: Job, cell: tuple[int, ...], shape: tuple[int, ...]) -> np.n
     for axis in (2, 1, 0):
         cells = cells.repeat(cell[axis], axis)
     own = np.zeros(shape, bool)
-    own[_inside(job.core, job.window)] = cells[tuple(map(slice, job.core.shape))]
+    own[job.core.slices_in(job.window)] = cells[tuple(map(slice, job.core.shape))]
     return own
-
-
-def _enlarged(layouts: Sequence[Layout], window: Box, shape: tuple[int, ...]) -> np.ndarray:
-    """Interpolate the layouts over a window; they are kept apart from their offset meanwhile."""
-    enlarged = np.full(shape, np.nan)
-    for job, values in layouts:
-        assert job.step is not None
-        part = Box.within(np.maximum(window.start, job.core.start), window.stop, job.core.stop)
-        cut = _inside(part, job.window)
-        taps = [
-            tent(n, 1 / step, along.stop, along.start)
-            for along, step, n in zip(cut, job.step, values.shape, strict=False)
-        ]
-        low, span = np.nanmin(values, axis=(0, 1, 2)), np.nanmax(values, axis=(0, 1, 2))
-        span = np.where(span > low, span - low, 1)
-        enlarged[_inside(part, window)] = resample((values - low) / span, taps) * span + low
-    return enlarged
 
 
 def fill(
@@ -142,18 +91,16 @@ def fill(
     if "source" in panels[0]:
         source = known & _side_by_side([panel["source"][..., 0] for panel in panels])
     masked = np.zeros(known.shape, bool)
-    masked[_inside(job.window, job.window)] = panels[0]["mask"][..., 0]
+    masked[job.window.slices_in(job.window)] = panels[0]["mask"][..., 0]
     hole = own = masked & _own_pixels(job, recipe.cell, known.shape)
     if not (source if recipe.method.copies else known).any():
         raise ValueError(_nothing_to_copy(recipe, job, plane, "source" in panels[0]))
     if job.apron:
         hole, known = np.zeros(known.shape, bool), known.copy()
-        hole[_inside(job.apron, job.window)] = masked[_inside(job.apron, job.window)]
+        hole[job.apron.slices_in(job.window)] = masked[job.apron.slices_in(job.window)]
         for result in earlier:
             if isinstance(result, Filled):
-                points = result.points - np.array(job.window.start)[:, None]
-                seen = ((points >= 0) & (points < np.array(job.window.shape)[:, None])).all(axis=0)
-                index = tuple(points[:, seen])
+                index, seen = seen_in(job.window, result.points)
                 image[index], known[index], hole[index] = result.values[seen], True, False
 
     scaling = Scaling(image, known)
@@ -166,18 +113,28 @@ def fill(
     layouts = [result for result in earlier if isinstance(result, Layout)]
     for result in layouts:
         scaling.allow(result.values)
-    layout = scaling.encode(_enlarged(layouts, job.window, image.shape)) if layouts else None
-    scene = Scene(values, known, hole, source, recipe.spacing, guides, layout)
+    layout = scaling.encode(enlarged(layouts, job.window, image.shape)) if layouts else None
+    step = max((max(result.job.step or ()) for result in layouts), default=1)
+    scene = Scene(values, known, hole, source, recipe.spacing, guides, layout, layout_step=step)
 
     flat = np.flatnonzero(hole)
     keep = slice(None) if hole is own else own.reshape(-1)[flat]
     local = np.array(np.unravel_index(flat[keep], hole.shape))
     points = (local + np.array(job.window.start)[:, None]).astype(np.int32)
-    show = watch.preview
-    preview = show and (lambda levels: show(points, scaling.decode(levels[keep]).view(dtype)))
-    rng = np.random.default_rng([recipe.seed, *job.core.start])
-    answer = recipe.method._fill(scene, Run(team, rng, watch.report, preview))
 
+    def preview(levels: np.ndarray) -> None:
+        assert watch.preview is not None
+        watch.preview(points, scaling.decode(levels[keep]).view(dtype))
+
+    rng = np.random.default_rng([recipe.seed, *job.core.start])
+    answer = recipe.method._fill(
+        scene, Run(team, rng, watch.report, preview if watch.preview else None)
+    )
+
+    fringe = None
+    if job.apron and recipe.method._fades:
+        fringe = fringe_of(own, flat, answer.values, scaling, job.window)
+        fade(answer.values, flat, hole.shape, scaling, job.window, earlier)
     sources = local + answer.offsets[keep].T
     if recipe.method.copies:
         origins = np.ravel_multi_index(sources, hole.shape)
@@ -189,12 +146,12 @@ def fill(
     mirror = np.zeros(len(filled), np.uint8) if answer.mirror is None else answer.mirror[keep]
     error = answer.error[keep].astype(np.float32)
     mirror = mirror >> (3 - recipe.dimensions)
-    return Filled(plane, points, filled.view(dtype), offsets, error, mirror, answer.energy)
+    return Filled(plane, points, filled.view(dtype), offsets, error, mirror, answer.energy, fringe)
 
 
 def _in_image(points: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:
     """Undo `_side_by_side` for positions."""
-    edges = np.cumsum([0] + [box.shape[2] + _GAP for box in boxes[:-1]])
+    edges = np.cumsum([0] + [box.shape[2] + GAP for box in boxes[:-1]])
     moves = np.array([box.start for box in boxes]).T - edges * np.array([[0], [0], [1]])
     if len(boxes) == 1:
         return points + moves

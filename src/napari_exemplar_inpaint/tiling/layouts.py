@@ -8,7 +8,8 @@ import numpy as np
 from ..engine.threads import Team
 from .axes import Box, Plane
 from .inputs import Unmeasured, blocks
-from .jobs import Layout, Recipe, Windows, fill, measured
+from .jobs import Recipe, Windows, fill, measured
+from .outcomes import Layout
 from .plan import Job
 
 

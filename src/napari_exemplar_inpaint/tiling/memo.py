@@ -20,7 +20,7 @@ class Memo:
         return Memo, ()
 
     def call(self, key: Hashable, function: Callable[[], Any]) -> Any:
-        """Give ``function()``, calling it only if no thread has, or is about to have, its result."""
+        """Give ``function()``, calling it only if no thread has its result or is making it."""
         if not self.limit:
             return function()
         with self._lock:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from .axes import Box
 JOB_BYTES = 768 << 20
 """A job is planned to take no more memory than this."""
 
+GAP = 32  # void between a window and its donors, so that no patch spans both
 _MOST_DONORS = 4
 _CONNECTED = np.ones((3, 3, 3), bool)
 
@@ -50,6 +52,12 @@ class Job:
     wave: int = 0
     step: tuple[int, ...] | None = None
     count: int = 0
+
+
+def joined_size(boxes: Sequence[Box]) -> int:
+    """Count the pixels of the array in which a job's boxes lie side by side, along x."""
+    z, y, x = zip(*(box.shape for box in boxes), strict=True)
+    return max(z) * max(y) * (sum(x) + GAP * (len(x) - 1))
 
 
 class Planner:
@@ -101,19 +109,26 @@ class Planner:
     def cells(self, box: Box) -> Box:
         return Box.within(box.start // self.cell, -(-np.array(box.stop) // self.cell), self.grid)
 
+    def donor(self, tile: int) -> int:
+        """Give the cells from a donor's centre to its edge."""
+        return min(tile, 8) if self.dimensions == 2 else 2
+
     @cached_property
     def tile(self) -> int:
         """The side of a tile, in cells: the largest whose job fits when all of it is hole."""
         side = int(self.cell.max())
         for tile in (32, 16, 8, 4) if self.dimensions == 2 else (8, 4):
             filled = np.minimum(1.5 * tile * side, self.space).prod()
-            read = np.minimum(2 * tile * side, self.space).prod() + filled
+            window = Box.within(0, 2 * tile * side, self.space)
+            donor = Box.within(0, (2 * self.donor(tile) + 1) * side, self.space)
+            read = joined_size([window] + [donor] * _MOST_DONORS)
             if self.cost(read, filled) <= JOB_BYTES:
                 return tile
         raise ValueError(
-            f"With these parameters and this many channels, method {self.method.name!r} would need "
-            f"{self.cost(read, filled) / 2**30:.1f} GiB for its smallest tile; the limit per job is "
-            f"{JOB_BYTES / 2**30:.2f} GiB. Use fewer channels at a time, or smaller filters or queues."
+            f"With these parameters and this many channels, method {self.method.name!r} would "
+            f"need {self.cost(read, filled) / 2**30:.1f} GiB for its smallest tile; the limit per "
+            f"job is {JOB_BYTES / 2**30:.2f} GiB. Use fewer channels at a time, or smaller filters "
+            "or queues."
         )
 
 
@@ -161,7 +176,7 @@ class _Plan:
         depths = self._depths(cells, own)
         depth = float(depths.max())
         job = self._job(cells, own, planner.pixels(cells), planner.context(depth))
-        read = sum(box.size for box in (job.window, *job.donors))
+        read = joined_size([job.window, *job.donors])
         # A long, thin group is mostly context, which its tiles needn't read.
         sprawls = planner.dimensions == 2 and read > max(1 << 20, 12 * job.count) and depth < 32
         if planner.cost(read, job.count) <= JOB_BYTES and not sprawls:
@@ -204,7 +219,7 @@ class _Plan:
     def _donors(self, filled: Box) -> tuple[Box, ...]:
         """Find the nearest box to copy from in each direction, unless it is much further off."""
         planner = self.planner
-        half = 8 if planner.dimensions == 2 else 2
+        half = planner.donor(planner.tile)
         moves = (self._shores + 0.5 - np.mean(planner.cells(filled), axis=0)) * planner.steps
         lengths = np.sqrt((moves**2).sum(axis=1))
         axes = np.abs(moves).argmax(axis=1)
@@ -246,6 +261,9 @@ class _Plan:
             around = itertools.product(*(range(i - 1, i + 2) for i in index))
             before = [placed[other] for other in around if other in placed] + layouts
             after = tuple(k for k in before if self.jobs[k].core.meets(job.window))
+            if planner.method.copies and any(self.jobs[k].step for k in after):
+                # It starts at a coarse level, where its own strip of known pixels is too thin.
+                job = replace(job, donors=job.donors or self._donors(apron))
             placed[index] = len(self.jobs)
             self.jobs.append(replace(job, apron=apron, after=after, wave=colour + 1))
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .axes import Axes
-from .jobs import Filled
+from .outcomes import Filled
 
 FIELDS = {"offsets": np.int32, "error": np.float32, "mirror": np.uint8, "mask": np.bool_}
 
@@ -21,6 +21,9 @@ class Results(Protocol):
 
     def filled(self, jobs: Sequence[tuple[tuple[int, ...], int]]) -> list[Filled]:
         """Give the results of jobs, named by plane and place in the plan."""
+
+    def roots(self) -> tuple[list[Any], str | None]:
+        """Give the arrays that decide the values and, if lazy, the name of the layer of jobs."""
 
     def keep(self, max_bytes: int) -> None:
         """Remember up to so many bytes of finished jobs."""
@@ -41,7 +44,7 @@ def paste_image(
     """Copy the `region` of the image that `block` is, with the filled pixels in place."""
     block = block.copy(order="K") if np.ma.isMaskedArray(block) else np.array(block)
     if np.ma.isMaskedArray(block):
-        block.soften_mask()  # type: ignore[attr-defined]
+        block.soften_mask()
     for filled in results:
         coordinates, rows = _within(axes, filled, [region[axis] for axis in axes.pixel_axes])
         if axes.channel is None:
@@ -60,7 +63,7 @@ def paste_field(
     """Make a `region` of one of `FIELDS`: zero but at the filled pixels."""
     shape = [along.stop - along.start for along in region]
     dimensions = len(axes.spatial)
-    block = np.zeros([*shape, dimensions] if name == "offsets" else shape, FIELDS[name])
+    block: np.ndarray = np.zeros([*shape, dimensions] if name == "offsets" else shape, FIELDS[name])
     for filled in results:
         coordinates, rows = _within(axes, filled, region)
         values = True if name == "mask" else getattr(filled, name)[rows]

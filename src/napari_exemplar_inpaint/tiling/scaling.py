@@ -41,7 +41,7 @@ class Scaling:
         self._narrow = window.dtype.kind in "iu" and window.itemsize <= 2
         self._real = np.promote_types(window.dtype, np.float64)
         self._wraps = window.dtype.kind in "iu" and window.itemsize == 8
-        self._wraps &= bool((self.high.astype(self._real) - self.low < 2.0**62).all())
+        self._wraps = self._wraps and bool((self.high.astype(float) - self.low < 2.0**62).all())
         tail = len(picks) // 200
         bulk = self._difference(sample[:, -1 - tail], sample[:, tail])
         spread = np.where(bulk > 0, bulk, self._difference(self.high, self.low))
@@ -54,7 +54,7 @@ class Scaling:
         return a.astype(self._real) * 0.5 - b.astype(self._real) * 0.5
 
     def allow(self, values: np.ndarray) -> None:
-        """Widen the range that fills are kept in to hold `values`, which are means of known ones."""
+        """Widen the range that fills are kept in to hold `values`, means of known ones."""
         low, high = (end(values, axis=(0, 1, 2)) for end in (np.nanmin, np.nanmax))
         if self.window.dtype.kind != "f":
             if self.window.itemsize == 8 and max(-low.min(), high.max()) > 2.0**53:
