@@ -271,3 +271,11 @@ def test_bad_input_is_named(tmp_path):
     (tmp_path / "cut.json").write_text('{"kind": "heal')
     with pytest.raises(ValueError, match="damaged"):
         brush.replay(tmp_path / "cut.json")
+
+
+def test_saving_never_replaces_the_store_that_is_being_healed(tmp_path):
+    data = noise(60, 70)
+    brush = painted(zarr.create_array(tmp_path / "in.zarr", data=data, chunks=(32, 32)))
+    with pytest.raises(ValueError, match="would overwrite the input"):
+        brush.save_image(tmp_path / "in.zarr", overwrite=True)
+    assert_array_equal(zarr.open(tmp_path / "in.zarr"), data)

@@ -11,9 +11,8 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 from skimage import draw, morphology
 
+from napari_exemplar_inpaint.layers import labels_from, mask_on_image
 from napari_exemplar_inpaint.layers import masks as layer_masks
-from napari_exemplar_inpaint.layers.mask_making import labels_from
-from napari_exemplar_inpaint.layers.masks import mask_on_image
 
 
 def image(*shape, **state):

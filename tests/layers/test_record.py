@@ -60,7 +60,7 @@ def test_the_settings_of_solve_replay_on_given_layers(model):
         replay_layers(solution.settings, model.layers)
 
 
-@pytest.mark.parametrize("damage", [{"format_version": 2}, {"plane": 3}, {"mask": []}])
+@pytest.mark.parametrize("damage", [{"format_version": 2}, {"planes": [3]}, {"mask": []}])
 def test_a_damaged_record_is_refused(model, damage):
     record = settings_of(inpaint_layers(*model.layers[:2], plane={0: 0})[0])
     record["layers"].update(damage)

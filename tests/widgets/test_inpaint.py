@@ -8,8 +8,9 @@ from napari.components import ViewerModel
 from npe2 import PluginManager
 from numpy.testing import assert_array_equal
 
-from napari_exemplar_inpaint import inpaint, methods
-from napari_exemplar_inpaint.layers import fill, settings_of
+from napari_exemplar_inpaint import api, inpaint, methods
+from napari_exemplar_inpaint.layers import fill, replay_layers, settings_of
+from napari_exemplar_inpaint.widgets import messages
 
 PLUGIN = "napari-exemplar-inpaint"
 PATIENCE = 300_000  # ms; the first fill may compile
@@ -211,6 +212,38 @@ def test_this_plane_or_every_plane_and_the_selected_label(bare, press, choice, p
     expected = data.copy()
     expected[planes] = inpaint(data[planes], hole(48, 56))
     assert_array_equal(bare.result.data, expected)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, lambda data: da.from_array(data, (1, 30, 30))])
+def test_this_plane_adds_to_the_planes_filled_so_far(bare, press, wrap):
+    data, mask = noise(4, 48, 56), hole(4, 48, 56)
+    mask[3] = 0
+    bare.viewer.add_image(wrap(data))
+    bare.viewer.add_labels(mask)
+    bare.choices.planes.value = "This plane"
+    said = []
+    for plane in (2, 0, 2, 3):
+        bare.viewer.dims.set_current_step(0, plane)
+        said.append(press(bare, bare.run_button))
+    assert said[2].startswith("Filled 144 pixels on 2 planes")
+    assert said[3].startswith("Nothing is masked on this plane")
+    assert len(bare.viewer.layers) == 6
+    expected = data.copy()
+    expected[[0, 2]] = inpaint(data[[0, 2]], hole(48, 56))
+    assert_array_equal(bare.result.data, expected)
+    assert_array_equal(
+        replay_layers(settings_of(bare.result), bare.viewer.layers)[0].data, expected
+    )
+
+
+def test_the_first_use_of_each_method_says_that_it_compiles(widget, qtbot, monkeypatch):
+    monkeypatch.setattr(api, "is_warm", lambda: False)
+    messages.methods_run.clear()
+    for method, first in [("auto", True), ("harmonic", True), ("auto", False), ("harmonic", False)]:
+        widget.method.value = method
+        widget.run_button.click()
+        assert ("compiles" in widget.runner.message.text()) == first
+        qtbot.waitUntil(lambda: not widget.runner.busy, timeout=PATIENCE)
 
 
 def test_every_parameter_has_a_control_that_starts_at_its_default(widget):

@@ -27,7 +27,7 @@ def read_mask(path: Path, threshold: float | None = None) -> ImageFile:
         mask = dataclasses.replace(mask, data=mask.data.compute())
     mask = without_colour(mask)
     values, notes = mask.data, []
-    is_soft = threshold is None and (mask.lossy or _has_soft_edges(values))
+    is_soft = threshold is None and (mask.lossy or has_soft_edges(values))
     if threshold is None and _is_a_picture(values, is_soft):
         raise ValueError(
             f"{path} looks like an image, not a mask. Use --no-mask if it is one more image to "
@@ -70,7 +70,7 @@ def _strength(mask: ImageFile) -> tuple[Any, list[str]]:
     return colours.max(axis=-1), []
 
 
-def _has_soft_edges(values: Any) -> bool:
+def has_soft_edges(values: Any) -> bool:
     """Tell an anti-aliased drawing from labels, whose small values are as masked as the rest."""
     if isinstance(values, da.Array) or values.dtype == bool:
         return False

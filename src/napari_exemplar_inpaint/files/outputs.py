@@ -18,7 +18,7 @@ from . import formats, ome
 from .blocks import Progress, part_of
 from .geometry import name_unknown_axes
 from .image_file import ImageFile, unnamed_axes
-from .store import check_path, write_store
+from .store import Content, check_path, write_store
 
 _SETTINGS, _MASK, _NNF = ".settings.json", ".filled", ".nnf.npy"
 _MASK_EXTENSIONS = {
@@ -114,13 +114,14 @@ class Output:
             if isinstance(solution.image, da.Array):
                 # These formats are written in order, by one process. Going by way of a store
                 # runs each job once, on any scheduler, and lets a killed run resume.
-                fill = part_of(progress, 0, 0.9)
-                options: dict[str, Any] = {
-                    "nnf": self.nnf,
-                    "overwrite": self.overwrite,
-                    "progress": fill,
-                }
-                write_store(solution, chunks, source.geometry, record, is_ome=False, **options)
+                write_store(
+                    Content.of(solution, record, self.nnf),
+                    chunks,
+                    source.geometry,
+                    is_ome=False,
+                    overwrite=self.overwrite,
+                    progress=part_of(progress, 0, 0.9),
+                )
             self._write_files(made, solution, source, record, chunks)
             self._move_into_place(made)
             progress(1.0)
@@ -137,12 +138,10 @@ class Output:
         if is_ome:
             geometry = dataclasses.replace(geometry, axes=name_unknown_axes(geometry.axes))
         write_store(
-            solution,
+            Content.of(solution, record, self.nnf),
             self.path,
             geometry,
-            record,
             is_ome=is_ome,
-            nnf=self.nnf,
             overwrite=self.overwrite,
             carried=source.headers.get("ome-zarr" if is_ome else "zarr"),
             progress=progress,

@@ -5,14 +5,13 @@ import os
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 import zarr
 
-from ..solution import Solution
-from ..tiling.lazy import LazyResults
+from ..solution import Solution, roots_of
 from . import ome as ome_format
 from .blocks import Progress, in_regular_chunks, part_of
 from .draft import Draft, fingerprint
@@ -22,6 +21,34 @@ from .record import FORMAT_VERSION, KEY, record_of
 
 # Where progress stands once the input has been digested, and once the full size is written.
 _CHECKED, _FILLED = 0.1, 0.85
+
+
+class Content(NamedTuple):
+    """What goes into a store."""
+
+    image: Any
+    mask: Any
+    record: dict[str, Any]
+    inputs: list[Any]  # the arrays that decide the values; a resumed run must have the same
+    jobs: str | None = None  # the layer of the graph that fills, if any is left to do
+    nnf: Any = None
+    channel_axis: int | None = None
+    nodata: Sequence[float] = ()
+
+    @classmethod
+    def of(
+        cls, solution: Solution, record: dict[str, Any] | None = None, nnf: bool = False
+    ) -> "Content":
+        """Return a solution's content, by default with its own record."""
+        return cls(
+            solution.image,
+            solution.mask,
+            record or record_of(solution),
+            *roots_of(solution),
+            nnf=solution.nnf if nnf else None,
+            channel_axis=solution.settings["channel_axis"],
+            nodata=solution.settings["nodata"] or (),
+        )
 
 
 def save_zarr(
@@ -88,40 +115,29 @@ def save_zarr(
     if len(axes) != len(shape):
         raise ValueError(f"axes must have a letter for each axis of shape {shape}; got {axes!r}.")
     geometry = Geometry.of("".join(axes), scale, units, translate)
-    return write_store(
-        solution,
-        path,
-        geometry,
-        record_of(solution),
-        is_ome=ome,
-        nnf=nnf,
-        overwrite=overwrite,
-        progress=progress,
-    )
+    content = Content.of(solution, nnf=nnf)
+    return write_store(content, path, geometry, is_ome=ome, overwrite=overwrite, progress=progress)
 
 
 def write_store(
-    solution: Solution,
+    content: Content,
     path: str | os.PathLike[str],
     geometry: Geometry,
-    record: dict[str, Any],
     *,
     is_ome: bool,
-    nnf: bool,
     overwrite: bool,
     carried: dict[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Path:
-    """Do the work of `save_zarr`, with any record, and attributes `carried` from the input."""
-    sources, jobs = _inputs_and_jobs(solution)
-    inputs = [in_regular_chunks(array) for array in sources]
+    """Do the work of `save_zarr`, for any content, and attributes `carried` from the input."""
+    inputs = [in_regular_chunks(array) for array in content.inputs]
     target = check_path(path, overwrite, _stores_read_by(inputs))
-    arrays, stored = _full_size(solution, geometry, is_ome)
-    if nnf:
-        arrays["nnf"] = (in_regular_chunks(solution.nnf), _mask_axes(solution, geometry) + "v")
+    arrays, stored = _full_size(content, geometry, is_ome)
+    if content.nnf is not None:
+        arrays["nnf"] = (in_regular_chunks(content.nnf), _mask_axes(content, geometry) + "v")
     attributes = {
         "format_version": FORMAT_VERSION,
-        "settings": record,
+        "settings": content.record,
         **dataclasses.asdict(stored),
         "input_axes": geometry.axes,
     }
@@ -129,9 +145,9 @@ def write_store(
     run_id = fingerprint([attributes, layout], inputs, part_of(progress, 0, _CHECKED))
 
     draft = Draft(target, run_id, overwrite)
-    draft.write(arrays, part_of(progress, _CHECKED, _FILLED if is_ome else 0.99), jobs)
+    draft.write(arrays, part_of(progress, _CHECKED, _FILLED if is_ome else 0.99), content.jobs)
     if is_ome:
-        nodata = solution.settings["nodata"] or []
+        nodata = list(content.nodata)
         levels = _write_pyramid(draft, stored.axes, nodata, part_of(progress, _FILLED, 0.99))
         ome_format.write_metadata(draft.store, stored, levels, carried)
     elif carried:
@@ -143,35 +159,27 @@ def write_store(
     return target
 
 
-def _inputs_and_jobs(solution: Solution) -> tuple[list[Any], str | None]:
-    """Return the arrays that decide what the store will hold, and the graph's layer of jobs."""
-    results = getattr(solution, "_results", None)  # the brush's result has none
-    if not isinstance(results, LazyResults):  # nothing is left to fill
-        return [solution.image, solution.mask], None
-    return list(results._arrays.values()), results._name
-
-
-def _mask_axes(solution: Solution, geometry: Geometry) -> str:
+def _mask_axes(content: Content, geometry: Geometry) -> str:
     axes = list(geometry.axes)
-    if solution.mask.ndim < len(axes):
-        del axes[solution.settings["channel_axis"]]
+    if content.channel_axis is not None and content.mask.ndim < len(axes):
+        del axes[content.channel_axis]
     return "".join(axes)
 
 
 def _full_size(
-    solution: Solution, geometry: Geometry, ome: bool
+    content: Content, geometry: Geometry, ome: bool
 ) -> tuple[dict[str, tuple[da.Array, str]], Geometry]:
     """Return the image and the mask, with their axes, by path; and the stored geometry."""
-    image = in_regular_chunks(solution.image)
-    mask = in_regular_chunks(solution.mask).astype(np.uint8)
+    image = in_regular_chunks(content.image)
+    mask = in_regular_chunks(content.mask).astype(np.uint8)
     if image.dtype.itemsize > 8:
         raise ValueError(f"zarr can't hold {image.dtype}.")
     if not ome:
-        mask_axes = _mask_axes(solution, geometry)
+        mask_axes = _mask_axes(content, geometry)
         return {"": (image, geometry.axes), ome_format.LABEL: (mask, mask_axes)}, geometry
     order = ome_format.axis_order(geometry.axes)
     if mask.ndim < image.ndim:
-        mask = da.expand_dims(mask, solution.settings["channel_axis"])
+        mask = da.expand_dims(mask, content.channel_axis)
     stored = geometry.take(order)
     return {
         "0": (image.transpose(order), stored.axes),

@@ -1,16 +1,22 @@
 """napari layers in, napari layers out: all that the widgets do, for scripts. Needs no Qt."""
 
+from .brush import HealingBrush
 from .inputs import new_mask
+from .mask_making import labels_from
+from .masks import mask_on_image
 from .origin import outline_source, source_of
 from .record import as_python, methods_sentence, replay_layers, save_result, settings_of
 from .results import inpaint_layers, overlay, solution_of
 from .viewing import flip, keep_result, show_result
 
 __all__ = [
+    "HealingBrush",
     "as_python",
     "flip",
     "inpaint_layers",
     "keep_result",
+    "labels_from",
+    "mask_on_image",
     "methods_sentence",
     "new_mask",
     "outline_source",

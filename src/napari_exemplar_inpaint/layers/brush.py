@@ -6,17 +6,17 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from napari.layers import Image
 
-from ..files import save_zarr
+from ..files.store import Content
 from . import brush_record
 from .brush_history import History
 from .brush_strokes import Stroke
 from .inputs import unwrap
 from .mask_making import layer_of
+from .saving import save_like
 
 __all__ = ["HealingBrush"]
 
@@ -156,28 +156,14 @@ class HealingBrush:
         self,
         path: str | os.PathLike[str],
         *,
+        overwrite: bool = False,
         progress: Callable[[float], None] | None = None,
     ) -> Path:
-        """Write the healed image, its mask and the record to a new OME-Zarr store."""
-        layer, rgb = self.layer, self.layer.rgb
-        record = self.record
-        result: Any = SimpleNamespace(  # all that `save_zarr` needs of a `Solution`
-            image=self.history.image.snapshot(),
-            mask=self.history.mask.snapshot(),
-            settings={**record, "channel_axis": layer.ndim if rgb else None, "nodata": None},
-            filled_count=record["filled_count"],
-            filled_fraction=record["filled_fraction"],
-        )
-        axes = "".join(str(label)[:1].lower() for label in layer.axis_labels) + "c" * rgb
-        return save_zarr(
-            result,
-            path,
-            axes=axes if len(set(axes) & set("tczyx")) == self._data.ndim else None,
-            scale=[*layer.scale, *[1] * rgb],
-            units=[*map(str, layer.units), *[None] * rgb],
-            translate=[*layer.translate, *[0] * rgb],
-            progress=progress,
-        )
+        """Write the healed image, its mask and the record as OME-Zarr, as `save_result` does."""
+        image, mask = self.history.image.snapshot(), self.history.mask.snapshot()
+        channels = self.layer.ndim if self.layer.rgb else None
+        content = Content(image, mask, self.record, [self._data], channel_axis=channels)
+        return save_like(self.layer.as_layer_data_tuple()[1], content, path, overwrite, progress)
 
     def queue_record(self, record: Mapping[str, Any] | str | os.PathLike[str]) -> None:
         """Queue the strokes of a record, or of the file that `save` wrote."""
@@ -205,13 +191,17 @@ class HealingBrush:
         return brush_record.script(self._record(), self.original.name)
 
     def draw_quickly(self, quick: bool) -> None:
-        """Show planes of over 2048² pixels as a pyramid, which redraws in constant time, or not.
+        """Start or stop redrawing in constant time: large planes as a pyramid, and no thumbnail.
 
-        napari can't change that of a layer, so `layer` and `mask_layer` may be new ones afterwards.
+        napari can't make a layer a pyramid, so `layer` and `mask_layer` may be new ones afterwards.
         """
-        if quick != self._quick and self.history.image.is_slow_to_draw:
-            self._quick = quick
+        if quick == self._quick:
+            return
+        self._quick = quick
+        if self.history.image.is_slow_to_draw:
             self._make_layers(self.layer, self.layer.name)
+        elif not quick:
+            self._refresh()
 
     def _record(self) -> dict[str, Any]:
         strokes = [healed.entry for healed in self.history.done]
@@ -222,7 +212,7 @@ class HealingBrush:
         record = self._record()
         for layer in (self.layer, self.mask_layer):
             layer.metadata[KEY] = record
-            layer.refresh(extent=False)
+            layer.refresh(extent=False, highlight=False, thumbnail=not self._quick)
 
     def _make_layers(self, like: Image, name: str) -> None:
         levels, blanks = (

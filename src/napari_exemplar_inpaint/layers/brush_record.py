@@ -23,7 +23,7 @@ _SCRIPT = """\
 # Run this where the original layer is open, such as in napari's console.
 import napari
 
-from napari_exemplar_inpaint.layers.brush import HealingBrush
+from napari_exemplar_inpaint.layers import HealingBrush
 
 record = {record}
 

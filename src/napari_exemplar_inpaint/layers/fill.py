@@ -34,6 +34,8 @@ class Fill:
         Whether the next run on the same image leaves this one's layers alone.
     covered, waiting
         Other layers that are hidden to show this run's, and its own that are yet to be shown.
+    planes
+        The planes that the run was limited to, if any.
     first_region
         All of the layer or, if it is lazy, the one plane that napari draws first.
     """
@@ -56,7 +58,8 @@ class Fill:
         self.lazy = not isinstance(solution.image, np.ndarray)
         if self.lazy:
             solution.keep_fills(_REMEMBERED_BYTES)
-        plane = dict(used["plane"]) or dict.fromkeys(range(image.ndim - 2), 0)
+        self.planes = [dict(pairs) for pairs in used["planes"]]
+        plane = self.planes[-1] if self.planes else dict.fromkeys(range(image.ndim - 2), 0)
         self.first_region = inputs.region_of(plane if self.lazy else {}, self.shape)
 
         self.pixels = PixelReader(solution, self.shape)
@@ -127,7 +130,7 @@ def solve_layers(
     parameters: Mapping[str, Any] | None = None,
     label: int | None = None,
     grow: int = 0,
-    plane: Mapping[int, int] | None = None,
+    plane: Mapping[int, int] | Sequence[Mapping[int, int]] | None = None,
     source: Any = None,
     avoid: Any = None,
     channel_axis: int | None = None,
@@ -143,21 +146,21 @@ def solve_layers(
         )
     parameters = {name: inputs.unwrap(value) for name, value in (parameters or {}).items()}
     method = _with_parameters(method, parameters, image)
-    plane = inputs.check_plane(plane, inputs.shape_of(image))
+    planes = inputs.check_planes(plane, inputs.shape_of(image))
     if image.rgb and channel_axis is None:
         channel_axis = -1
-    if plane and stack_axes is None:
-        stack_axes = tuple(plane)
+    if planes and stack_axes is None:
+        stack_axes = tuple(planes[0])
 
     holes = mask
-    if mask is None and (plane or grow):
+    if mask is None and (planes or grow):
         holes = inputs.missing(image, options.get("nodata"))
     if holes is not None:
         # Unless 3D patches were asked for, a mask grows within its planes.
         axes = inputs.spatial_axes(image, None, stack_axes, channel_axis)
         holes = inputs.holes(holes, image, label, grow, None if stack_axes is None else axes)
-    if plane:
-        holes = inputs.on_one_plane(holes, image, plane)
+    if planes:
+        holes = inputs.on_planes(holes, image, planes)
     elif holes is getattr(mask, "data", ...) and not inputs.is_lazy(image):
         holes = np.asarray(holes) != 0  # the user may paint on while the jobs read it
     if "spacing" not in options:  # None is a choice: even spacing
@@ -182,7 +185,7 @@ def solve_layers(
         "parameters": {k: v.name for k, v in parameters.items() if isinstance(v, Layer)},
         "label": None if label is None else int(label),
         "grow": int(grow),
-        "plane": [list(pair) for pair in plane.items()],
+        "planes": [[list(pair) for pair in plane.items()] for plane in planes],
     }
     return Fill(solution, image, mask, used)
 

@@ -1,7 +1,9 @@
 """Turn layers into the arrays and axes that `solve` takes."""
 
 import numbers
+import operator
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import dask.array as da
@@ -59,6 +61,15 @@ def check_plane(plane: Mapping[int, int] | None, shape: tuple[int, ...]) -> dict
         if not (whole and -len(shape) <= axis < len(shape) and 0 <= index < shape[axis]):
             raise ValueError(f"The plane {plane} lies outside the image, of shape {shape}.")
     return {int(axis) % len(shape): int(index) for axis, index in sorted(plane.items())}
+
+
+def check_planes(planes: Any, shape: tuple[int, ...]) -> list[dict[int, int]]:
+    """Return none, one or several parallel planes as a list."""
+    several = planes if isinstance(planes, list | tuple) else [planes]
+    checked = [plane for one in several if (plane := check_plane(one, shape))]
+    if len({tuple(plane) for plane in checked}) > 1:
+        raise ValueError(f"The planes must all name the same axes; got {planes}.")
+    return checked
 
 
 def region_of(plane: Mapping[int, int], shape: Sequence[int]) -> Box:
@@ -121,17 +132,22 @@ def holes(mask: Any, image: Image, label: int | None, grow: int, axes: Sequence[
     return masks.grow(mask, grow, axes=axes) if grow else mask
 
 
-def on_one_plane(mask: Any, image: Image, plane: Mapping[int, int]) -> Any:
-    """Return a mask of the image's full shape that is empty outside `plane`."""
+def on_planes(mask: Any, image: Image, planes: Sequence[Mapping[int, int]]) -> Any:
+    """Return a mask of the image's full shape that is empty outside `planes`."""
     shape = shape_of(image)
-    region = region_of(plane, shape)
-    part = np.broadcast_to(_sliceable(mask), shape)[region] != 0
+    mask = np.broadcast_to(_sliceable(mask), shape)
+    regions = [region_of(plane, shape) for plane in planes]
     if not is_lazy(image):
         whole = np.zeros(shape, bool)  # pages that are never written take no memory
-        whole[region] = part
+        for region in regions:
+            whole[region] = mask[region] != 0
         return whole
-    around = [(s.start, size - s.stop) for s, size in zip(region, shape, strict=True)]
-    return da.pad(da.asarray(part), around)
+
+    def padded(region: Box) -> da.Array:
+        around = [(s.start, size - s.stop) for s, size in zip(region, shape, strict=True)]
+        return da.pad(da.asarray(mask[region] != 0), around)
+
+    return reduce(operator.or_, map(padded, regions))
 
 
 def allowed_sources(source: Any, avoid: Any, image: Image) -> Any:

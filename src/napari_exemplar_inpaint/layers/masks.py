@@ -15,7 +15,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from .. import masks
 from ..files.geometry import Geometry
 from ..files.image_file import ImageFile, as_lazy, unnamed_axes
-from ..files.masks import _has_soft_edges, without_colour
+from ..files.masks import has_soft_edges, without_colour
 from . import mask_figures, mask_rasters
 from .mask_geometry import (
     Box,
@@ -116,7 +116,7 @@ def _drawing(layer: Image) -> Any:
         geometry = Geometry.of(unnamed_axes(layer.ndim).axes + "c")
         colours = data if isinstance(data, np.ndarray) else as_lazy(data)
         data = without_colour(ImageFile(colours, geometry, colour=True)).data
-    if isinstance(data, np.ndarray) and _has_soft_edges(data):
+    if isinstance(data, np.ndarray) and has_soft_edges(data):
         limit = float(data.max()) / 2
         warnings.warn(
             f"The mask {layer.name!r} has soft edges, so only values above {limit:g} count.",

@@ -12,8 +12,10 @@ from typing import Any
 from napari.layers import Layer
 
 from .. import settings
+from ..files.store import Content
 from .fill import FORMAT_VERSION
 from .results import KEY, fill_of, inpaint_layers
+from .saving import save_like
 
 _ROLES = ("image", "mask", "source", "avoid")
 _NO_LAYERS: dict[str, Any] = {
@@ -21,10 +23,9 @@ _NO_LAYERS: dict[str, Any] = {
     "parameters": {},
     "label": None,
     "grow": 0,
-    "plane": [],
+    "planes": [],
 }
 _SOLVE_OPTIONS = ("seed", "channel_axis", "stack_axes", "nodata", "spacing")
-_AXES = {"time": "t", "channel": "c", **{letter: letter for letter in "tczyx"}}
 
 _SCRIPT = """\
 # Run this where the layers named below are open, such as in napari's console.
@@ -102,21 +103,8 @@ def save_result(
 
     The other arguments and the value are those of `files.save_zarr`.
     """
-    from ..files import save_zarr  # it loads the OME libraries, which are slow to import
-
     fill = fill_of(result)
-    look, rgb = fill.look, fill.look["rgb"]
-    axes = "".join(_AXES.get(str(label).lower(), "") for label in look["axis_labels"]) + "c" * rgb
-    return save_zarr(
-        fill.solution,
-        path,
-        axes=axes if len(set(axes)) == len(axes) == fill.solution.image.ndim else None,
-        scale=[*look["scale"], *[1] * rgb],
-        units=[*map(str, look["units"]), *[None] * rgb],
-        translate=[*look["translate"], *[0] * rgb],
-        overwrite=overwrite,
-        progress=progress,
-    )
+    return save_like(fill.look, Content.of(fill.solution, fill.record), path, overwrite, progress)
 
 
 def finder(layers: Iterable[Layer]) -> Callable[[str], Layer]:
@@ -162,13 +150,14 @@ def arguments_from(
             parameters[name] = find(used["parameters"][name])
         elif '{"array":' in json.dumps(value):
             raise ValueError(f"The settings name no layer for {name}; it was an array.")
+    planes = [dict(pairs) for pairs in used["planes"]]
     return {
         **arguments,
         "method": record["method"],
         "parameters": {**parameters, **given},
         "label": used["label"],
         "grow": used["grow"],
-        "plane": dict(used["plane"]) or None,
+        "plane": planes if len(planes) > 1 else next(iter(planes), None),
         **{name: options[name] for name in _SOLVE_OPTIONS},
         **changes,
     }
@@ -183,11 +172,17 @@ def _layers_used(record: Mapping[str, Any]) -> dict[str, Any]:
             all(isinstance(used[role], str | dict | None) for role in _ROLES)
             and isinstance(used["parameters"], dict)
             and all(isinstance(name, str) for name in used["parameters"].values())
-            and isinstance(used["plane"], list)
-            and all(isinstance(pair, list) and len(pair) == 2 for pair in used["plane"])
+            and isinstance(used["planes"], list)
+            and all(map(_is_plane, used["planes"]))
         ):
             return used
     raise ValueError('The "layers" part of the settings is damaged, or from a newer version.')
+
+
+def _is_plane(pairs: Any) -> bool:
+    return isinstance(pairs, list) and all(
+        isinstance(pair, list) and list(map(type, pair)) == [int, int] for pair in pairs
+    )
 
 
 class _Lookup:

@@ -40,8 +40,8 @@ def inpaint_layers(image: Image, mask: Any = None, **options: Any) -> list[Layer
             Fill only this label of a Labels mask.
         grow : int
             Widen the mask by this many pixels first.
-        plane : dict
-            Fill only this plane, given as ``{axis: index}``.
+        plane : dict or list of dict
+            Fill only this plane, given as ``{axis: index}``, or only these.
         avoid : layer or array
             Never copy from here.
 

@@ -127,6 +127,14 @@ def layers_in(viewer: ViewerModel, fill: Fill) -> dict[str, Layer]:
     return {origin_of(layer)[1]: layer for layer in viewer.layers if origin_of(layer)[0] is fill}
 
 
+def planes_so_far(viewer: ViewerModel, image: Layer, plane: dict[int, int]) -> list[dict[int, int]]:
+    """Return the planes like `plane` that the image's topmost result has filled, then `plane`."""
+    results = [origin_of(layer)[0] for layer in viewer.layers if origin_of(layer)[1] == "result"]
+    own = [fill.planes for fill in results if fill is not None and fill.image() is image]
+    earlier = own[-1] if own else []
+    return [*(one for one in earlier if one.keys() == plane.keys() and one != plane), plane]
+
+
 def pixel_at(viewer: ViewerModel, layer: Layer, position: Sequence[float]) -> np.ndarray:
     """Return the pixel of a layer at a position in the viewer, which may lie outside it."""
     world = np.array(position[-layer.ndim :], float)

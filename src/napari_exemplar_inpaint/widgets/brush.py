@@ -21,11 +21,17 @@ from .brush_record import BrushRecordPanel
 from .controls import LayerChoice, button, combo, folded, form, grid, tip
 from .gl_guard import guard_removals
 from .masks import numbers_in
+from .messages import filling, methods_run
 from .runner import Runner, Task
 
 # A working copy carries its brush, so that work goes on after the widget is closed and opened.
 _BRUSH = "_healing_brush"
 _QUIET_MS = 400
+
+
+def _method(stroke: Stroke) -> str:
+    method = stroke.options["method"]
+    return str(getattr(method, "name", method))
 
 
 class BrushWidget(QWidget):
@@ -223,13 +229,15 @@ class BrushWidget(QWidget):
                 except Exception as error:  # the strokes behind it must still be filled
                     return error
 
-            self.runner.start(work, partial(self._filled, brush, stroke), "Filling…")
+            self.runner.start(work, partial(self._filled, brush, stroke), filling(_method(stroke)))
             self._filling = True
         self._show_state()
 
     def _filled(self, brush: HealingBrush, stroke: Stroke, outcome: Any) -> None:
         failed = isinstance(outcome, Exception)
         brush.history.take(stroke, None if failed else outcome)
+        if isinstance(outcome, Healed):
+            methods_run.add(_method(stroke))
         self._problem = (outcome if failed else brush.history.drift(-1)) or self._problem
         self._next()
         if self._problem is not None and not self.runner.busy:

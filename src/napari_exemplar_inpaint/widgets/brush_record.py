@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from ..layers.brush import HealingBrush
 from .controls import button, grid
 from .runner import Runner
+from .saving import ask_where, save_store
 
 _JSON = "Brush strokes (*.json)"
 
@@ -31,7 +32,7 @@ class BrushRecordPanel:
             "Save strokes…": ("Save all that it takes to repeat the strokes.", self._save_strokes),
             "Save OME-Zarr…": (
                 "Save the healed image with the mask of what was changed and the record.",
-                self._save_image,
+                lambda brush: save_store(runner, brush.layer.name, brush.save_image),
             ),
         }
         self.buttons = {
@@ -60,23 +61,10 @@ class BrushRecordPanel:
         QApplication.clipboard().setText(text)
         self._runner.say("It is on the clipboard.")
 
-    def _ask(self, brush: HealingBrush, ending: str, kinds: str) -> str:
-        name = brush.layer.name.replace("/", "-") + ending
-        return str(QFileDialog.getSaveFileName(self.native, "Save", name, kinds)[0])
-
     def _save_strokes(self, brush: HealingBrush) -> None:
-        if path := self._ask(brush, ".json", _JSON):
+        if path := ask_where(self._runner, "Save strokes", f"{brush.layer.name}.json", _JSON):
             brush.save(path, overwrite=True)  # the dialog has asked
             self._runner.say(f"Saved {Path(path).name}.")
-
-    def _save_image(self, brush: HealingBrush) -> None:
-        if path := self._ask(brush, ".ome.zarr", "OME-Zarr (*.zarr)"):
-            store = Path(path if path.endswith(".zarr") else f"{path}.ome.zarr")
-            self._runner.start(
-                lambda task: brush.save_image(store, progress=task.progress),
-                lambda _: self._runner.say(f"Saved {store.name}."),
-                f"Saving {store.name}…",
-            )
 
     def _open(self) -> None:
         if path := QFileDialog.getOpenFileName(self.native, "Replay strokes", "", _JSON)[0]:

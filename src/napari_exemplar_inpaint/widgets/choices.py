@@ -10,7 +10,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from ..layers import brush
 from ..layers.inputs import shape_of
 from ..layers.results import origin_of
-from ..layers.viewing import plane_at
+from ..layers.viewing import plane_at, planes_so_far
 from .controls import LayerChoice, combo, tip
 from .masks import numbers_in
 
@@ -46,8 +46,9 @@ class Choices:
             choices=(THIS_PLANE, EVERY_PLANE, VOLUME),
             label="Fill",
             tooltip=tip(
-                "This plane: only the one you see. Every plane: each on its own, as for a "
-                "time-lapse. 3D: with help from the planes above and below, as for a z-stack."
+                "This plane: add the one you see to those filled so far. Every plane: each on its "
+                "own, as for a time-lapse. 3D: with help from the planes above and below, as for "
+                "a z-stack."
             ),
         )
         self.selected_only = CheckBox(
@@ -117,6 +118,7 @@ class Choices:
         free = 3 if self.planes.value == VOLUME else 2
         plane = plane_at(self._viewer, image, shape_of(image), free)
         label = getattr(mask, "selected_label", None) if self.selected_only.value else None
+        one_by_one = plane and self.planes.value == THIS_PLANE
         return {
             "image": image,
             "mask": mask,
@@ -124,7 +126,7 @@ class Choices:
             "avoid": self.avoid.value,
             "label": label,
             "grow": self.grow.value,
-            "plane": plane if self.planes.value == THIS_PLANE else None,
+            "plane": planes_so_far(self._viewer, image, plane) if one_by_one else None,
             "stack_axes": tuple(plane),
             "nodata": numbers_in(self.nodata) or None,
             "seed": self.seed.value,

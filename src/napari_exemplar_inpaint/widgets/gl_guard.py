@@ -1,7 +1,10 @@
 """Keep the removal of a layer from crashing napari."""
 
 import contextlib
+import weakref
 from typing import Any
+
+_guarded: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def guard_removals(viewer: Any) -> None:
@@ -16,4 +19,7 @@ def guard_removals(viewer: Any) -> None:
         with contextlib.suppress(AttributeError, RuntimeError):
             viewer.window._qt_viewer.canvas.native.makeCurrent()
 
-    viewer.layers.events.removing.connect(make_current)
+    removing = viewer.layers.events.removing
+    if removing not in _guarded:
+        _guarded.add(removing)
+        removing.connect(make_current)

@@ -10,7 +10,7 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
-from .. import api, methods
+from .. import methods
 from ..layers import keep_result, new_mask
 from ..layers.inputs import region_of, shape_of, unwrap
 from ..layers.record import arguments_from, drift, finder
@@ -19,7 +19,8 @@ from ..layers.viewing import flip, layers_in, place, plane_at, uncover
 from .browsing import Browser
 from .choices import Choices
 from .controls import button, combo, folded, form, grid, tip
-from .messages import solved, summary
+from .gl_guard import guard_removals
+from .messages import filling, methods_run, solved, summary
 from .origin import OriginPanel
 from .parameters import ParameterForm
 from .preview import Preview
@@ -29,8 +30,6 @@ from .runner import Runner, Task
 __all__ = ["InpaintWidget"]
 
 FLIP_KEY = "W"
-_COMPILING = "Filling. The first fill with a method also compiles it, which can take a minute."
-_methods_run: set[str] = set()
 
 
 class InpaintWidget(QScrollArea):
@@ -59,6 +58,7 @@ class InpaintWidget(QScrollArea):
         self.choices.mask.box.changed.connect(self._enable)
         self.runner.busy_changed.connect(self._on_busy)
         self.runner.closed.connect(partial(self._attach, False))
+        guard_removals(self.viewer)
         self._show_parameters()
         self._attach(True)
 
@@ -204,7 +204,7 @@ class InpaintWidget(QScrollArea):
         def work(task: Task) -> list[Layer]:
             fill = solved(arguments, task.progress, partial(preview.receive, task))
             fill.prepare(shown, task.progress)
-            _methods_run.add(method)
+            methods_run.add(method)
             return layers_from(fill, shown if fill.lazy else fill.first_region)
 
         def done(layers: list[Layer]) -> None:
@@ -214,8 +214,7 @@ class InpaintWidget(QScrollArea):
             self._set_result(layers[0])
             self.runner.say(f"{summary(fill)} {remark(fill.record) if remark else ''}".strip())
 
-        warm = method in _methods_run or (method == methods.names()[0] and api.is_warm())
-        self.runner.start(work, done, "Filling…" if warm else _COMPILING)
+        self.runner.start(work, done, filling(method))
 
     def _another(self) -> None:
         self.choices.seed.value += 1

@@ -1,17 +1,19 @@
 """The panel that declares, saves and repeats a run."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication, QFileDialog, QLabel, QMessageBox
+from qtpy.QtWidgets import QApplication, QFileDialog, QLabel
 
 from ..layers import as_python, methods_sentence, save_result, settings_of
 from ..settings import load_settings, save_settings
 from .controls import button, grid
-from .runner import Runner, Task
+from .runner import Runner
+from .saving import ask_where, save_store
 
 _JSON = "Settings (*.json)"
 
@@ -76,12 +78,9 @@ class RecordPanel:
         QApplication.clipboard().setText(text)
         self._runner.say(f"{what} is on the clipboard.")
 
-    def _ask_where(self, title: str, ending: str, kinds: str) -> str:
-        name = getattr(self._result, "name", "").replace("/", "-")
-        return str(QFileDialog.getSaveFileName(self.native, title, name + ending, kinds)[0])
-
     def _save_settings(self) -> None:
-        if path := self._ask_where("Save settings", ".json", _JSON):
+        assert self._result is not None
+        if path := ask_where(self._runner, "Save settings", f"{self._result.name}.json", _JSON):
             save_settings(settings_of(self._result), path, overwrite=True)  # the dialog has asked
             self._runner.say(f"Saved {Path(path).name}.")
 
@@ -90,29 +89,5 @@ class RecordPanel:
             use(load_settings(path))
 
     def _save_image(self) -> None:
-        if path := self._ask_where("Save as OME-Zarr", ".ome.zarr", "OME-Zarr (*.zarr)"):
-            self._write(self._result, path if path.endswith(".zarr") else f"{path}.ome.zarr", False)
-
-    def _write(self, result: Layer, path: str, overwrite: bool) -> None:
-        name = Path(path).name
-
-        def work(task: Task) -> bool:
-            try:
-                save_result(result, path, overwrite=overwrite, progress=task.progress)
-            except FileExistsError:
-                if overwrite:
-                    raise
-                return False
-            return True
-
-        def done(written: bool) -> None:
-            question = f"{name}, or an unfinished save of it, exists. Replace it?"
-            if written:
-                self._runner.say(f"Saved {name}.")
-            elif (
-                QMessageBox.question(self.native, "Save", question)
-                == QMessageBox.StandardButton.Yes
-            ):
-                self._write(result, path, True)
-
-        self._runner.start(work, done, f"Saving {name}. If you cancel, saving again carries on.")
+        assert self._result is not None
+        save_store(self._runner, self._result.name, partial(save_result, self._result))
