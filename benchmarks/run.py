@@ -1,11 +1,12 @@
 """Score methods and peers side by side, in one run.
 
-    python -m benchmarks.run auto pypatchmatch patchmatch_cython fsr_fast --sheet fills.png
+    python -m benchmarks.run auto auto:grain=0 pypatchmatch patchmatch_cython --sheet fills.png
 
-A name is a peer of peers.py or else a `method=` of napari_exemplar_inpaint.inpaint.
+A name is a peer of peers.py or else a method, which may be followed by `:parameter=value`.
 """
 
 import argparse
+import json
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cases import Case, cases
+from .more_cases import more_cases
 from .peers import PEERS
 from .scores import grain, psnr, texture_error
 
@@ -38,16 +40,19 @@ class Summary:
         )
 
 
-def attempt(name: str, case: Case) -> Outcome:
+def attempt(name: str, case: Case, seed: int = 0) -> Outcome:
     damaged = case.damaged
     if name in PEERS:
         start = time.perf_counter()
         fill = PEERS[name](damaged, case.mask)
     else:
-        from napari_exemplar_inpaint import inpaint
+        from napari_exemplar_inpaint import inpaint, methods
 
+        kind, *fields = name.split(":")
+        pairs = (field.split("=") for field in fields)
+        method = methods.get(kind)(**{key: json.loads(value) for key, value in pairs})
         start = time.perf_counter()
-        fill = inpaint(damaged, case.mask, method=name, channel_axis=case.channel_axis)
+        fill = inpaint(damaged, case.mask, method=method, channel_axis=case.channel_axis, seed=seed)
     seconds = time.perf_counter() - start
     # Some peers also change known pixels; only the hole is scored.
     pasted = case.truth.copy()
@@ -55,10 +60,11 @@ def attempt(name: str, case: Case) -> Outcome:
     return Outcome(case, pasted, seconds)
 
 
-def attempt_all(name: str, work: list[Case]) -> list[Outcome]:
+def attempt_all(name: str, work: list[Case], seeds: int = 1) -> list[Outcome]:
     for warm_up in {(case.kind, case.channel_axis): case for case in work}.values():
         attempt(name, warm_up)
-    return [attempt(name, case) for case in work]
+    repeats = range(1 if name in PEERS else seeds)
+    return [attempt(name, case, seed) for seed in repeats for case in work]
 
 
 def summarise(outcomes: Iterable[Outcome], kind: str) -> Summary:
@@ -95,11 +101,13 @@ def main() -> None:
     parser.add_argument("names", nargs="+")
     parser.add_argument("--only", default="", help="only the cases whose name holds this text")
     parser.add_argument("--sheet", help="write a contact sheet of the fills to this PNG")
+    parser.add_argument("--more", action="store_true", help="the cases of more_cases.py instead")
+    parser.add_argument("--seeds", type=int, default=1, help="average our methods over so many")
     options = parser.parse_args()
-    work = [case for case in cases() if options.only in case.name]
+    work = [case for case in (more_cases if options.more else cases)() if options.only in case.name]
     results = {}
     for name in options.names:
-        results[name] = attempt_all(name, work)
+        results[name] = attempt_all(name, work, options.seeds)
         for kind in sorted({case.kind for case in work}):
             print(f"{name:22}{kind:7}{summarise(results[name], kind)}", flush=True)
     if options.sheet:

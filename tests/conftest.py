@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, settings
 from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint import methods
+from napari_exemplar_inpaint.tiling import plan
 
 # Seeded and quick; the first example may compile kernels, so none has a deadline.
 settings.register_profile(
@@ -34,3 +35,14 @@ def mottled():
         return image.clip(1, 254).astype(np.uint8)
 
     return make
+
+
+@pytest.fixture
+def small_jobs(monkeypatch):
+    """Tiles of 128 pixels (32 in 3D), so that small images need them."""
+    monkeypatch.setattr(
+        plan.Planner, "tile", property(lambda self: 8 if self.dimensions == 2 else 4)
+    )
+    monkeypatch.setattr(
+        plan.Planner, "cost", lambda self, window, holes: plan.JOB_BYTES * window / 2e4
+    )

@@ -10,7 +10,6 @@ from napari_exemplar_inpaint.engine.scene import Scene, pyramid
 from napari_exemplar_inpaint.methods import GraphCut
 from napari_exemplar_inpaint.methods._graph_cut_offsets import lengths, nearest
 from napari_exemplar_inpaint.methods.graph_cut import gradient_features, plan_levels
-from napari_exemplar_inpaint.tiling import plan
 
 
 def box(shape, *slices):
@@ -58,10 +57,9 @@ def test_every_filled_pixel_is_an_exact_copy(dtype):
     assert_copies(solve(image, mask, method="graph_cut", channel_axis=-1), image, mask)
 
 
-def test_tiles_copy_only_measured_pixels(monkeypatch):
-    monkeypatch.setattr(plan, "JOB_BYTES", 12 << 20)
-    image = data.gravel()[:230, :230]
-    mask = box(image.shape, np.s_[40:190], np.s_[40:190])
+def test_tiles_copy_only_measured_pixels(small_jobs):
+    image = data.gravel()[:330, :330]
+    mask = box(image.shape, np.s_[100:280], np.s_[100:280])
     solution = solve(image, mask, method="graph_cut")
     assert len(solution.boxes) > 4
     assert_copies(solution, image, mask)

@@ -10,7 +10,6 @@ from skimage.restoration import inpaint_biharmonic
 
 from napari_exemplar_inpaint import inpaint, methods, solve
 from napari_exemplar_inpaint.engine import multigrid
-from napari_exemplar_inpaint.tiling import plan
 
 
 def box(shape, *slices):
@@ -100,11 +99,11 @@ def test_a_million_pixels_are_one_job(channels):
     assert len(solve(image, mask, method="biharmonic", channel_axis=2).boxes) == 1
 
 
-def test_tiles_of_a_long_gap_agree_with_the_whole(monkeypatch):
+def test_tiles_of_a_long_gap_agree_with_the_whole(request):
     image = wavy((60, 600))
     mask = box(image.shape, slice(22, 38))
     whole = inpaint(image, mask, method="biharmonic")
-    monkeypatch.setattr(plan, "JOB_BYTES", 5 << 20)
+    request.getfixturevalue("small_jobs")
     solution = solve(image, mask, method="biharmonic")
     assert len(solution.boxes) > 4
     assert abs(solution.image - whole)[mask].mean() < 0.005 * np.ptp(image)

@@ -11,18 +11,7 @@ from scipy import ndimage as ndi
 from skimage import data, draw
 
 from napari_exemplar_inpaint import inpaint, methods, solve
-from napari_exemplar_inpaint.tiling import lazy, plan
-
-
-@pytest.fixture
-def small_jobs(monkeypatch):
-    """Tiles of 128 pixels (32 in 3D), so that small images need them."""
-    monkeypatch.setattr(
-        plan.Planner, "tile", property(lambda self: 8 if self.dimensions == 2 else 4)
-    )
-    monkeypatch.setattr(
-        plan.Planner, "cost", lambda self, window, holes: plan.JOB_BYTES * window / 2e4
-    )
+from napari_exemplar_inpaint.tiling import lazy
 
 
 def holes(kind, side=400):

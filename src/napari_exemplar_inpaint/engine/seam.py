@@ -1,5 +1,7 @@
 """Make an estimate of a hole meet the known pixels around it."""
 
+import math
+
 import numpy as np
 
 from . import filters, linear
@@ -64,10 +66,9 @@ class Seam:
     def _fine_axes(self) -> list[int]:
         return [axis for axis in self.canvas.scene.axes if self.canvas.scene.steps[axis] < 1.5]
 
-    @property
-    def detail_filter(self) -> filters.Filter:
-        """What a blur of one pixel takes away."""
-        binomial = np.array([1, 4, 6, 4, 1]) / 16
+    def high_pass(self, radius: int) -> filters.Filter:
+        """Give what a binomial blur of this radius takes away."""
+        binomial = np.array([math.comb(2 * radius, k) for k in range(2 * radius + 1)]) / 4**radius
         weights = -np.einsum(
             "i,j,k", *(binomial if a in self._fine_axes else [1.0] for a in range(3))
         )

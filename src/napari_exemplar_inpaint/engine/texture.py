@@ -29,8 +29,12 @@ def differences(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
 
 
 def texture_features(scene: Scene, side: int) -> np.ndarray:
-    """Average the absolute differences along each axis over a box, from known pixels alone."""
+    """Average the absolute derivative along each axis over a box, from known pixels alone."""
     steps, measured = differences(scene)
+    for column, axis in enumerate(scene.axes):  # central differences; the last forward one is void
+        measured[..., column] *= np.roll(measured[..., column], 1, axis)
+        steps[..., column] += np.roll(steps[..., column], 1, axis)
+    steps *= measured / 2
     sides = np.maximum(np.rint(side / scene.steps), 1).astype(int)
     boxes = [window(n, np.ones(k)) for n, k in zip(scene.shape, sides, strict=True)]
     features = resample(np.abs(steps), boxes) / np.maximum(

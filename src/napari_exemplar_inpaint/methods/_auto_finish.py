@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage as ndi
 
 from ..engine import filters, linear
 from ..engine.resample import gaussian, resample, tent, window
 from ..engine.scene import Scene
 from . import _starts
 from ._auto_stage import AutoStage, FinestStage
+from ._multiscale import thickness
 from .base import Fill
 
 _PLATE = (0.0, 0.05, 1.0)
+_OUTLIER = 8  # times the median; a few bright features mustn't set the background's noise
 _TINY = np.float32(1e-6)
 
 
@@ -95,16 +98,18 @@ def finish(
     error = np.sqrt(field.error[:, :1].take(winners, axis=0, mode="clip"))
     detail = _detail(stage, estimate, sources)
     if consensus:
-        estimate += consensus.pull(stage, estimate, error, sigma=1 + 3.5 * grain)
+        widest = 12 if len(canvas.scene.axes) == 3 else 3.5
+        estimate += consensus.pull(stage, estimate, error, sigma=1 + grain * widest)
     # The detail is joined too, to zero: where it isn't zero on the rim, it is wrong.
     wanted = np.hstack([seam.known(channels), np.zeros_like(detail[count:])])
     level, detail = np.hsplit(seam.join(np.hstack([estimate, detail]), 40, wanted), 2)
-    gain = _gain(stage, level, detail, sources[:count])
+    depths = _depths(canvas.scene) if stage.choices.thick or grain < 1 else np.zeros(count)
+    gain = _gain(stage, level, detail, sources[:count], depths > stage.choices.thick_from)
     if grain < 1:
         plate = linear.solve_roughly(seam.system(_PLATE), 1e-4, 100, seam.known(channels))
-        near = np.exp(-np.square(canvas.scene.depth.max() / 12, dtype=np.float32))
+        near = np.exp(-np.square(depths[:, None] / 12, dtype=np.float32))
         level = level + (1 - grain) * 0.6 * near * _limit(plate - level, 8 * error[:count])
-    values = level + np.float32(grain * gain) * detail
+    values = level + grain * gain * detail
     if stage.choices.heavy_tailed:
         # Beside a bright feature the corrections are huge, and would dig dark pits.
         copies = np.vstack([canvas.pixels.take(sources[:count], axis=0), wanted[:, :channels]])
@@ -113,43 +118,71 @@ def finish(
     return stage.result(energy, winners[:count])
 
 
+def _depths(scene: Scene) -> np.ndarray:
+    """Give each pixel of the holes the greatest depth of its own hole."""
+    if scene.layout is not None:
+        return np.full(len(scene.depth), thickness(scene))
+    labels = ndi.label(scene.hole)[0][scene.hole]
+    deepest = np.zeros(labels.max() + 1, np.float32)
+    np.maximum.at(deepest, labels, scene.depth)
+    return deepest[labels]
+
+
 def _detail(stage: FinestStage, estimate: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """Give the fine detail that each point's best patch has and the mean of the votes has lost."""
     canvas, seam = stage.canvas, stage.seam
+    high_pass = seam.high_pass(2)
     # It is measured where it comes from, so that it holds no seam between two patches.
-    detail = filters.respond(canvas, seam.detail_filter, sources, stage.channels)
+    detail = filters.respond(canvas, high_pass, sources, stage.channels)
     kept = seam.known(stage.channels)
     canvas.pixels[seam.points] = estimate
-    detail = detail - filters.respond(canvas, seam.detail_filter, seam.points, stage.channels)
+    detail = detail - filters.respond(canvas, high_pass, seam.points, stage.channels)
     canvas.pixels[seam.rim] = kept
     size = np.abs(detail).sum(axis=1, keepdims=True) / stage.channels
     return _limit(detail, 1.65 * size.mean() + 0.55 * seam.blur(size, 3))
 
 
-def _gain(stage: FinestStage, level: np.ndarray, detail: np.ndarray, sources: np.ndarray) -> float:
+def _gain(
+    stage: FinestStage,
+    level: np.ndarray,
+    detail: np.ndarray,
+    sources: np.ndarray,
+    thick: np.ndarray,
+) -> np.ndarray:
     """Scale the detail so that the fill's finest variation has the power of the real thing.
 
-    That is the rim's, or that of the pixels copied if it is more.
+    That is the rim's, or that of the pixels copied if it is more. The pixels of `thick` holes get
+    one gain, and the others another.
     """
-    canvas, rim = stage.canvas, stage.seam.rim
-    laplacian = filters.laplacian(canvas.scene)
+    canvas, rim, high_pass = stage.canvas, stage.seam.rim, stage.seam.high_pass(1)
 
     def finest(points: np.ndarray) -> np.ndarray:
-        return filters.respond(
-            canvas, laplacian, points[:: len(points) // 8192 + 1], stage.channels
-        )
+        points = points[:: len(points) // 4096 + 1]
+        return filters.respond(canvas, high_pass, points, stage.channels)
 
-    clear = np.setdiff1d(rim, canvas.around_hole((1, 1, 1)), assume_unique=True)
-    inner = canvas.scene.depth >= 2
-    inner |= np.count_nonzero(inner) < 16
     # Matches are smoother than the truth, the more so the more of a patch was guessed. On a thin
     # hole a little less than the full power doesn't show, and is nearer to what was there.
-    copied = (1.5 if len(canvas.scene.axes) == 3 else 1.12) if stage.choices.thick else 0.86
-    wanted = 0.74 * _power(finest(clear if len(clear) >= 8 else rim))
-    wanted = max(wanted, copied * _power(finest(sources[inner])))
-    canvas.pixels[canvas.hole] = level
-    base = finest(canvas.hole[inner])
-    canvas.pixels[canvas.hole] = level + detail
-    added = finest(canvas.hole[inner]) - base
-    a, b, c = _power(added) + 1e-12, _power(base, added), _power(base) - wanted
-    return float(np.clip((np.sqrt(max(b * b - a * c, 0)) - b) / a, 0.7, 2.5))
+    thick_share = 1.7 if len(canvas.scene.axes) == 3 else 1.12
+    thin_share, rim_share = (1.4, 1.05) if stage.field.ballot.partial else (0.98, 0.88)
+    clear = np.setdiff1d(rim, canvas.around_hole((1, 1, 1)), assume_unique=True)
+    gain = np.ones((len(level), 1), np.float32)
+    for rows, share in ((thick, thick_share), (~thick, thin_share)):
+        if not rows.any():
+            continue
+        inner = rows & (canvas.scene.depth >= 2)
+        inner = inner if np.count_nonzero(inner) >= 16 else rows
+        canvas.pixels[canvas.hole] = level
+        around = finest(clear if len(clear) >= 8 else rim)
+        copied, base = finest(sources[inner]), finest(canvas.hole[inner])
+        canvas.pixels[canvas.hole] = level + detail
+        full = finest(canvas.hole[inner])
+        # The mean takes over in a drawing, where most pixels don't vary at all.
+        bound = _OUTLIER * max(np.median(np.abs(copied)), np.abs(copied).mean() / 16)
+        wanted = max(
+            rim_share * _power(_limit(around, bound)), share * _power(_limit(copied, bound))
+        )
+        damping = 1 / np.sqrt(1 + np.square(np.maximum(abs(base), abs(full)) / (bound + _TINY)))
+        base, added = base * damping, (full - base) * damping
+        a, b, c = _power(added) + 1e-12, _power(base, added), _power(base) - wanted
+        gain[rows] = np.clip((np.sqrt(max(b * b - a * c, 0)) - b) / a, 0.7, 2.5)
+    return gain

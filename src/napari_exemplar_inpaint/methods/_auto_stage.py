@@ -27,7 +27,8 @@ class Choices(NamedTuple):
 
     channels: int
     patch_size: int
-    thick: bool
+    thick: bool  # whether any hole is
+    thick_from: float  # the depth beyond which one is
     heavy_tailed: bool
 
 

@@ -9,7 +9,9 @@ from ..engine.scene import Scene, pyramid
 from ..engine.texture import roughness
 from ._auto_finish import Consensus, finish
 from ._auto_stage import AutoStage, Choices, CoarseStage, FinestStage
+from ._halo import without_halo
 from ._multiscale import descend, show_level, thickness
+from ._repeats import fill_by_periods
 from .base import Fill, Method, Run
 from .parameters import parameter, patch_size
 
@@ -49,15 +51,18 @@ class Auto(Method):
         maximum=1,
     )
     patch_size: int | None = patch_size(
-        None, "Side of the patches that are compared and copied. Left empty, 7 in 2D and 5 in 3D."
+        None, "Side of the patches that are compared and copied. Left empty, 7 or 9 in 2D, 5 in 3D."
     )
 
     def _context(self, depth: float, dimensions: int) -> float:
         return max(super()._context(depth, dimensions), 24)
 
     def _fill(self, scene: Scene, run: Run) -> Fill:
+        if repeated := fill_by_periods(scene):
+            return repeated
+        scene = without_halo(scene)
         # A small knee suits the closest estimate; a large one keeps the noise of bright parts.
-        knee = _knee(scene, 0.4 + 5 * self.grain)
+        knee = _knee(scene, 0.4 + self.grain)
         if knee is None:
             return self._fill_scaled(scene, run, heavy_tailed=False)
 
@@ -71,9 +76,11 @@ class Auto(Method):
 
     def _fill_scaled(self, scene: Scene, run: Run, heavy_tailed: bool) -> Fill:
         sizes = _VOLUME if len(scene.axes) == 3 else _PLANE
-        size, depth = self.patch_size or sizes.patch, thickness(scene)
+        depth = thickness(scene)
         thick = depth > sizes.thick
-        choices = Choices(scene.channels, size, thick, heavy_tailed)
+        # Sparse bright features, such as rings, need more of their length in a patch.
+        size = self.patch_size or sizes.patch + 2 * (heavy_tailed and thick and sizes is _PLANE)
+        choices = Choices(scene.channels, size, thick, sizes.thick, heavy_tailed)
         levels = max(math.ceil(math.log2(depth / sizes.coarsest)) + 1, sizes.fewest_levels)
 
         def shrink(fine: Scene, ratio: tuple[float, ...]) -> Scene:

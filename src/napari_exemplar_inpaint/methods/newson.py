@@ -65,7 +65,7 @@ class Newson(Method):
 
     def _fill(self, scene: Scene, run: Run) -> Fill:
         channels = scene.channels
-        levels = self.levels or max(round(math.log2(2 * thickness(scene) / self.patch_size)), 1)
+        levels = self.levels or max(int(math.log2(2 * thickness(scene) / self.patch_size)), 1)
         if self.texture_weight:
             scene = scene.with_channels(texture_features(scene, 2**levels))
         scenes = pyramid(scene, levels, self.patch_size, shrink=partial(_halve, channels=channels))

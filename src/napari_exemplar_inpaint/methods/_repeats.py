@@ -1,0 +1,78 @@
+"""Fill a window that repeats exactly, as test targets and synthetic images do, by its periods."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..engine.scene import Scene
+from .base import Fill
+
+_PROBES = 24
+_MOST_CANDIDATES = 4096
+_MOST_CHECKS = 12
+
+
+def fill_by_periods(scene: Scene) -> Fill | None:
+    """Copy each pixel from a whole number of periods away; ``None`` if that isn't possible."""
+    periods = _periods(scene)
+    if (period := next(periods, None)) is None:
+        return None
+    points = np.argwhere(scene.hole)
+    offsets, waiting = np.zeros_like(points), np.arange(len(points))
+    while period is not None:
+        for times in range(
+            1, min(n // abs(p) for n, p in zip(scene.shape, period, strict=True) if p) + 1
+        ):
+            for offset in (times * period, -times * period):
+                found = _at(scene.source, points[waiting] + offset)
+                offsets[waiting[found]], waiting = offset, waiting[~found]
+            if not len(waiting):
+                values = scene.values[tuple((points + offsets).T)]
+                return Fill(values, offsets, np.zeros(len(points), np.float32), [[0.0]])
+        period = next(periods, None)
+    return None
+
+
+def _at(array: np.ndarray, points: np.ndarray) -> Any:
+    """Look points up in an array; zero outside it."""
+    inside = ((points >= 0) & (points < array.shape)).all(axis=1)
+    return array[tuple((points * inside[:, None]).T)] * inside
+
+
+def _periods(scene: Scene) -> Iterator[np.ndarray]:
+    """Find independent shifts under which all known pixels equal those that they land on."""
+    grey, known = scene.values[..., 0], np.flatnonzero(scene.known)
+    picks = known[np.linspace(0, len(known) - 1, _PROBES + 2).astype(int)[1:-1]]
+    probes = np.array(np.unravel_index(picks, scene.shape)).T
+    first = probes[grey[tuple(probes.T)].argmax()]
+    same = np.flatnonzero((grey == grey[tuple(first)]) & scene.known)
+    shifts = np.array(np.unravel_index(same, scene.shape)).T - first
+    shifts = shifts[np.argsort((shifts**2).sum(axis=1), kind="stable")[1:_MOST_CANDIDATES]]
+    for probe in probes:  # this leaves nothing of a real image, at next to no cost
+        if not len(shifts):
+            return
+        landed = probe + shifts
+        shifts = shifts[~_at(scene.known, landed) | (_at(grey, landed) == grey[tuple(probe)])]
+    found: list[np.ndarray] = []
+    for _ in range(_MOST_CHECKS):
+        if not len(shifts):
+            return
+        shift, shifts = shifts[0], shifts[1:]
+        if _repeats(scene, shift):
+            # The hole may have hidden a shorter period from the first probe.
+            longest = int(np.gcd.reduce(shift))
+            parts = (shift // k for k in range(longest, 1, -1) if longest % k == 0)
+            found.append(next((part for part in parts if _repeats(scene, part)), shift))
+            yield found[-1]
+            shifts = shifts[[np.linalg.matrix_rank([*found, s]) > len(found) for s in shifts]]
+
+
+def _repeats(scene: Scene, shift: np.ndarray) -> bool:
+    here, there = (
+        tuple(slice(max(s, 0), n + min(s, 0)) for s, n in zip(move, scene.shape, strict=True))
+        for move in (shift, -shift)
+    )
+    both = scene.known[here] & scene.known[there]
+    enough = np.count_nonzero(both) >= max(np.count_nonzero(scene.known) // 8, 16)
+    return bool(enough and ((scene.values[here] == scene.values[there]) | ~both[..., None]).all())
