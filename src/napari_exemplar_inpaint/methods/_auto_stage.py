@@ -18,7 +18,7 @@ _ROUGHNESS_WEIGHT = 20.0
 _NEARNESS = 0.04  # a match costs this share more for each pixel of distance
 _SCARCE = 0.4  # with a smaller share of whole patches, as among dense dust, partial ones serve too
 _FADE = 1.3  # a vote counts this many times less for each pixel of depth
-_STIFFNESS = (0.1, 0.5, 1.0)
+_STIFFNESS = (0.01, 0.7, 1.0)
 _MOST_POLISHES = 16
 
 
@@ -35,7 +35,6 @@ class Choices(NamedTuple):
 class AutoStage(Stage):
     """What the levels share. The one that starts the fill searches longer and further."""
 
-    iterations = 3
     radius = 32
 
     def __init__(self, scene: Scene, choices: Choices, run: Run, queue: int = 1) -> None:
@@ -53,6 +52,7 @@ class AutoStage(Stage):
         )
         field = Field(canvas, patch, Metric(weights), run.team, search)
         super().__init__(canvas, [field], channels, run)
+        self.iterations = 3 if choices.thick else 2
         self.draws = 0 if scene.layout is None else 4
         self.confidence = np.ones((len(field.targets), 1), np.float32)
 
@@ -89,7 +89,7 @@ class FinestStage(AutoStage):
     def inherit(self, coarse: Stage) -> None:
         super().inherit(coarse)
         # The last step searches once more, which is enough for a thin hole.
-        self.iterations, self.radius = int(self.choices.thick), 4
+        self.iterations, self.radius = (1, 4) if self.choices.thick else (0, 2)
 
     def estimate(self) -> np.ndarray:
         """Vote on the hole and its rim."""

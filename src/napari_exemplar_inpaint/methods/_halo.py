@@ -19,7 +19,7 @@ _STRETCH = 49  # of the rim, over which a halo's strength is averaged
 def without_halo(scene: Scene) -> Scene:
     """Take off what the first pixels around the holes consistently have over those behind them."""
     hole = np.flatnonzero(scene.hole)
-    rays = _rays(scene, hole[:: len(hole) // 2048 | 1])
+    rays = _rays(scene, hole[:: len(hole) // 1024 | 1])
     pixels = scene.values.reshape(-1, scene.channels)
     if len(rays) < _FEWEST or not (affected := _shows_halo(pixels[rays])).any():
         return scene
