@@ -163,8 +163,11 @@ class Field:
         for index in range(passes):
             self._direction *= -1
             seed = np.uint64(rng.integers(1 << 63))
-            moves = rng.random((count, JUMPS, 3)) * (2 * radii[:, None] + 1)
-            jumps = (moves.astype(np.int64) - radii[:, None]) @ self.canvas.strides
+            jumps = np.zeros((count, JUMPS), np.int64)
+            for axis in scene.axes:
+                reach = radii[:, axis, None]
+                moves = (rng.random(jumps.shape) * (2 * reach + 1)).astype(np.int64) - reach
+                jumps += moves * self.canvas.strides[axis]
             self._sweep(Sweep(self._direction, index == 0, True, jumps, draws, seed), active)
             if enough:
                 cost, before = self.cost[self.shift != 0].sum(dtype=np.float64), cost
@@ -186,7 +189,7 @@ class Field:
         fixed = (self._space, self._table, self._norms, self._trust, self._matches, before, active)
         self.team.map(
             lambda span: sweep(*fixed, plan, *span, np.empty_like(self._table.weights)),
-            spans(len(self.targets), 600, min(most, self._band)),
+            spans(len(self.targets), 2500, min(most, self._band)),
         )
 
     @property
@@ -216,7 +219,7 @@ class Field:
             arrays = at[rows], out[rows], totals[rows]
             voting.mean(self.ballot, shift, padded, canvas.data, canvas.features, *arrays)
 
-        self.team.map(count, spans(len(at), 1500, self._band))
+        self.team.map(count, spans(len(at), 6000, self._band))
         return out[:, : canvas.features], totals
 
     def best(
@@ -233,7 +236,7 @@ class Field:
         out = np.empty(len(hole), np.int64)
         self.team.map(
             lambda span: voting.best(self.ballot, padded, hole[slice(*span)], out[slice(*span)]),
-            spans(len(hole), 1500),
+            spans(len(hole), 16000),
         )
         return out
 

@@ -76,6 +76,10 @@ class Team:
                 raise error
         return results
 
+    def worth(self, size: int, least: int) -> "Team":
+        """Give this team for work of at least that size, and otherwise the caller alone."""
+        return self if size >= least else Team(1, self.check)
+
     def both(self, first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:
         """Return ``first(), second()``."""
         results: list[Any] = self.map(lambda task: task(), [first, second])

@@ -27,6 +27,7 @@ class Choices(NamedTuple):
 
     channels: int
     patch_size: int
+    coarse_patch_size: int
     thick: bool  # whether any hole is
     thick_from: float  # the depth beyond which one is
     heavy_tailed: bool
@@ -37,9 +38,9 @@ class AutoStage(Stage):
 
     radius = 32
 
-    def __init__(self, scene: Scene, choices: Choices, run: Run, queue: int = 1) -> None:
+    def __init__(self, scene: Scene, choices: Choices, run: Run, size: int, queue: int = 1) -> None:
         self.choices, channels = choices, choices.channels
-        patch = Patch(scene.radius(choices.patch_size))
+        patch = Patch(scene.radius(size))
         canvas = Canvas(scene, np.maximum(patch.radius, 2))
         weights = [1 / channels] * channels + [_ROUGHNESS_WEIGHT] * (scene.channels - channels)
         search = Search(
@@ -75,7 +76,7 @@ class CoarseStage(AutoStage):
     """Matches roughness beside values, and lets the hole's edge outvote its inside."""
 
     def __init__(self, scene: Scene, choices: Choices, run: Run) -> None:
-        super().__init__(scene, choices, run)
+        super().__init__(scene, choices, run, choices.coarse_patch_size)
         self.confidence[self.field.slots[self.canvas.hole], 0] = _FADE**-scene.depth + 1e-6
 
 
@@ -83,7 +84,7 @@ class FinestStage(AutoStage):
     """Matches values alone, and joins each estimate to the hole's rim."""
 
     def __init__(self, scene: Scene, choices: Choices, run: Run, queue: int) -> None:
-        super().__init__(scene, choices, run, queue)
+        super().__init__(scene, choices, run, choices.patch_size, queue)
         self.seam = Seam(self.canvas, _STIFFNESS)
 
     def inherit(self, coarse: Stage) -> None:

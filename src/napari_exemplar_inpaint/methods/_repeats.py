@@ -8,7 +8,7 @@ import numpy as np
 from ..engine.scene import Scene
 from .base import Fill
 
-_PROBES = 24
+_PROBES = 64
 _MOST_CANDIDATES = 4096
 _MOST_CHECKS = 12
 
@@ -36,24 +36,26 @@ def fill_by_periods(scene: Scene) -> Fill | None:
 
 def _at(array: np.ndarray, points: np.ndarray) -> Any:
     """Look points up in an array; zero outside it."""
-    inside = ((points >= 0) & (points < array.shape)).all(axis=1)
-    return array[tuple((points * inside[:, None]).T)] * inside
+    inside = ((points >= 0) & (points < array.shape)).all(axis=-1)
+    return array[tuple(np.moveaxis(points * inside[..., None], -1, 0))] * inside
 
 
 def _periods(scene: Scene) -> Iterator[np.ndarray]:
     """Find independent shifts under which all known pixels equal those that they land on."""
-    grey, known = scene.values[..., 0], np.flatnonzero(scene.known)
-    picks = known[np.linspace(0, len(known) - 1, _PROBES + 2).astype(int)[1:-1]]
+    grey, known = scene.values[..., 0], scene.known
+    step = known.size // _PROBES | 1
+    picks = step // 2 + step * np.flatnonzero(known.reshape(-1)[step // 2 :: step])
     probes = np.array(np.unravel_index(picks, scene.shape)).T
-    first = probes[grey[tuple(probes.T)].argmax()]
-    same = np.flatnonzero((grey == grey[tuple(first)]) & scene.known)
+    if not len(probes):
+        return
+    levels = grey[tuple(probes.T)]
+    first = probes[levels.argmax()]  # the brightest value is likely to be rare
+    same = np.flatnonzero((grey == levels.max()) & known)
     shifts = np.array(np.unravel_index(same, scene.shape)).T - first
     shifts = shifts[np.argsort((shifts**2).sum(axis=1), kind="stable")[1:_MOST_CANDIDATES]]
-    for probe in probes:  # this leaves nothing of a real image, at next to no cost
-        if not len(shifts):
-            return
-        landed = probe + shifts
-        shifts = shifts[~_at(scene.known, landed) | (_at(grey, landed) == grey[tuple(probe)])]
+    for part in (slice(0, None, 16), slice(None)):  # this leaves nothing of a real image
+        landed = probes[part] + shifts[:, None]
+        shifts = shifts[(~_at(known, landed) | (_at(grey, landed) == levels[part])).all(axis=1)]
     found: list[np.ndarray] = []
     for _ in range(_MOST_CHECKS):
         if not len(shifts):

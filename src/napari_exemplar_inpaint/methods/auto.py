@@ -16,6 +16,7 @@ from .base import Fill, Method, Run
 from .parameters import parameter, patch_size
 
 _HEAVY_TAIL = 8  # the farthest value, in spreads of the middle 80%, beyond which data is compressed
+_WORTH_A_THREAD = 1 << 19  # pixels; on fewer, threads mostly wait for the GIL
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,8 @@ class Auto(Method):
         thick = depth > sizes.thick
         # Sparse bright features, such as rings, need more of their length in a patch.
         size = self.patch_size or sizes.patch + 2 * (heavy_tailed and thick and sizes is _PLANE)
-        choices = Choices(scene.channels, size, thick, sizes.thick, heavy_tailed)
+        coarse_size = size if thick or self.patch_size else 5
+        choices = Choices(scene.channels, size, coarse_size, thick, sizes.thick, heavy_tailed)
         levels = max(math.ceil(math.log2(depth / sizes.coarsest)) + 1, sizes.fewest_levels)
 
         def shrink(fine: Scene, ratio: tuple[float, ...]) -> Scene:
@@ -88,7 +90,7 @@ class Auto(Method):
             return coarse.with_channels(roughness(fine, coarse)) if fine is scene else coarse
 
         queue = 1 + round(3 * (1 - self.grain))
-        scenes, finest = run.team.both(
+        scenes, finest = run.team.worth(scene.hole.size, _WORTH_A_THREAD).both(
             lambda: pyramid(scene, levels, size, shrink=shrink),
             lambda: FinestStage(scene, choices, run, queue),
         )
@@ -101,7 +103,8 @@ class Auto(Method):
             return descend(scenes[:1], lambda level: stage(level, own), own)
 
         tries = sizes.tries if thick and scene.layout is None and len(scenes) > 1 else 1
-        layouts = run.team.map(lay_out, run.rng.spawn(tries))
+        team = run.team.worth(scenes[0].hole.size, _WORTH_A_THREAD // 8)
+        layouts = team.map(lay_out, run.rng.spawn(tries))
         consensus = Consensus([coarse for coarse, _ in layouts], scenes) if thick else None
         chosen, energy = layouts[consensus.most_typical if consensus else 0]
         show_level(chosen.canvas, scene.channels, scenes, run)
