@@ -55,6 +55,16 @@ def test_every_method_fills_tiles_of_a_thick_hole(small_jobs, method, mottled):
         assert not mask[tuple((np.argwhere(mask) + solution.nnf[mask]).T)].any()
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", ["auto", "harmonic"])
+@pytest.mark.parametrize(("offset", "gain"), [(0.1, 0), (np.finfo(float).max, 0), (0, 1.7e308)])
+def test_a_layout_keeps_to_the_known_range(small_jobs, name, offset, gain):
+    mask = holes("thick")
+    image = offset + gain * (data.gravel()[:400, :400] > 100) - gain * (np.arange(400) < 80)
+    filled = inpaint(image, mask, method=name)[mask]
+    assert image.min() <= filled.min() <= filled.max() <= image.max()
+
+
 def test_a_volume_in_tiles(small_jobs, mottled):
     volume, mask = mottled((20, 70, 70)), np.zeros((20, 70, 70), bool)
     mask[9] = True

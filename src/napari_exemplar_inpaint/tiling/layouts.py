@@ -43,9 +43,15 @@ def shrink(recipe: Recipe, step: tuple[int, ...], windows: Windows) -> Windows:
     known = measured(recipe, windows)[..., None]
     count, volume = _sum(known, step), _sum(np.ones_like(known), step)
     enough = 2 * count >= volume
-    total = _sum(np.where(known, np.ma.getdata(windows["image"]), 0), step)
+    image, share = np.ma.getdata(windows["image"]), np.float64(1 / np.prod(step))
+    total = _sum(np.where(known, image, 0) * share, step)  # in shares, which can't overflow
+    with np.errstate(over="ignore"):
+        mean = total / (np.maximum(count, 1) * share)
+    if known.any():  # rounding mustn't take a mean out of the known range
+        values = image[known[..., 0]]
+        mean = np.clip(mean, values.min(axis=0), values.max(axis=0), dtype=np.float64)
     coarse = {name: _sum(windows[name], step) / volume for name in recipe.guides}
-    coarse["image"] = np.where(count > 0, total / np.maximum(count, 1), np.nan)
+    coarse["image"] = np.where(count > 0, mean, np.nan)
     coarse["mask"] = ~enough & (_sum(windows["mask"][..., :1], step) > 0)
     coarse["source"] = (
         _sum(known & windows["source"][..., :1], step) > 0 if "source" in windows else count > 0

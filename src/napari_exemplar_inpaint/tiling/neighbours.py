@@ -24,9 +24,10 @@ def enlarged(layouts: Sequence[Layout], window: Box, shape: tuple[int, ...]) -> 
             tent(n, 1 / step, along.stop, along.start)
             for along, step, n in zip(cut, job.step, values.shape, strict=False)
         ]
-        low, span = np.nanmin(values, axis=(0, 1, 2)), np.nanmax(values, axis=(0, 1, 2))
-        span = np.where(span > low, span - low, 1)
-        enlarged[part.slices_in(window)] = resample((values - low) / span, taps) * span + low
+        halves = values / 2  # whose differences can't overflow
+        low, high = np.nanmin(halves, axis=(0, 1, 2)), np.nanmax(halves, axis=(0, 1, 2))
+        shares = resample((halves - low) / np.where(high > low, high - low, 1), taps)
+        enlarged[part.slices_in(window)] = 2 * (np.minimum(shares, 1) * (high - low) + low)
     return enlarged
 
 
