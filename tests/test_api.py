@@ -2,6 +2,7 @@
 
 import doctest
 import os
+import pickle
 import subprocess
 import sys
 
@@ -19,6 +20,15 @@ GREY, HOLE = np.zeros((20, 30), np.uint8), np.eye(20, 30, dtype=bool)
     [
         ({"mask": np.ones((20, 30))}, ValueError, "Everything is masked"),
         ({"image": np.full((20, 30), np.nan)}, ValueError, "nothing to copy"),
+        ({"image": np.full((20, 30), np.nan), "mask": None}, ValueError, "Every pixel is NaN"),
+        (
+            {"image": np.stack([GREY, GREY * np.nan]), "mask": None, "channel_axis": 0},
+            ValueError,
+            "Channel 1 is wholly masked",
+        ),
+        ({"image": np.zeros((5, 20, 30)), "mask": HOLE[None]}, ValueError, "axes of length 1"),
+        ({"image": np.zeros((20, 30, 5))}, ValueError, "stack_axes=-1"),
+        ({"image": np.zeros((5,) * 3), "mask": np.eye(5), "stack_axes": 2}, ValueError, "both"),
         ({"source": np.zeros((20, 30))}, ValueError, "`source` is empty"),
         ({"source": HOLE}, ValueError, "`source`"),
         ({"source": HOLE[:5]}, ValueError, r"`source` has shape \(5, 30\)"),
@@ -98,6 +108,28 @@ def test_one_mask_serves_a_stack_plane_by_plane_or_in_3d(mottled, wrap):
     assert flat.filled_fraction == deep.filled_fraction == HOLE.mean()
 
 
+@pytest.mark.parametrize("order", ["yxtc", "ytcx", "cyxt"])
+@pytest.mark.parametrize("wrap", [np.asarray, lambda a: da.from_array(a, 11)])
+def test_one_mask_serves_a_stack_in_any_order(mottled, order, wrap):
+    stack, source = mottled((3, 20, 30, 2)), np.tri(20, 30, 9)
+    expected = solve(stack, HOLE, channel_axis=3, source=source)
+    moves, t, c = ["tyxc".index(a) for a in order], order.index("t"), order.index("c")
+    solution = solve(
+        wrap(stack.transpose(moves)), wrap(HOLE), channel_axis=c, stack_axes=t, source=source
+    )
+    np.testing.assert_array_equal(solution.image, expected.image.transpose(moves))
+    np.testing.assert_array_equal(np.moveaxis(solution.mask, t - (c < t), 0), expected.mask)
+
+
+def test_a_hole_amid_no_data_gets_advice_that_works(mottled, method):
+    image, mask = np.full((200, 200), np.nan), np.zeros((200, 200), bool)
+    image[:40, :40], mask[170:174, 170:174] = mottled((40, 40)), True
+    with pytest.raises(ValueError, match="nothing to copy") as caught:
+        inpaint(image, mask, method=method)
+    if "`source`" in str(caught.value):
+        assert np.isfinite(inpaint(image, mask, method=method, source=image > 0)[mask]).all()
+
+
 def test_a_lost_plane_is_named_and_3d_patches_fill_it(mottled):
     volume = np.float32(mottled((9, 30, 30)))
     damaged = volume.copy()
@@ -147,6 +179,18 @@ def test_pixels_lists_what_the_arrays_hold(mottled, wrap):
     np.testing.assert_array_equal(found.offsets, np.asarray(solution.nnf)[index])
     np.testing.assert_array_equal(found.error, np.asarray(solution.error)[index])
     assert all(len(level) and np.isfinite(level).all() for level in solution.energy)
+
+
+@pytest.mark.parametrize("region", [(3,), np.s_[::2], np.s_[:, ::-1], np.s_[:, :, :]])
+def test_pixels_refuses_a_region_that_is_no_box(region):
+    with pytest.raises(ValueError, match="`region`"):
+        solve(GREY, HOLE).pixels(region)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_a_solution_can_be_sent_to_another_process(mottled, wrap):
+    solution = solve(wrap(mottled((20, 30))), HOLE, progress=lambda _: 0, preview=lambda *_: 0)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(solution)).nnf, solution.nnf)
 
 
 def test_the_docstrings_examples():

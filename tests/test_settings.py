@@ -81,3 +81,8 @@ def test_a_record_of_another_version_warns(image):
 def test_the_methods_sentence():
     sentence = describe(FORMAT_1 | {"method": "newson"}, 0.012345)
     assert all(part in sentence for part in ("1.23%", "0.1.0", "newson", "2017", "not measured"))
+
+
+def test_a_record_is_not_replayed_on_other_axes(image):
+    with pytest.raises(ValueError, match=r"\(30, 30\).*\(2, 30, 30\)"):
+        replay(FORMAT_1 | {"spacing": None}, np.stack([image, image]))

@@ -42,8 +42,9 @@ def solve(
         lazy dask results, and this call only plans.
     mask : array, optional
         Non-zero means fill. It has the image's shape without the channel axis, or the trailing
-        axes of that. With the channel axis too, each channel has its own holes. By default, fill
-        what is NaN, infinite, `nodata` or masked in a NumPy masked array.
+        axes of that, or the axes that `stack_axes` leaves. With the channel axis too, each channel
+        has its own holes. By default, fill what is NaN, infinite, `nodata` or masked in a NumPy
+        masked array.
     method : str or Method, optional
         A name from `methods.names`, or a method object with its parameters.
     channel_axis : int, optional
@@ -64,6 +65,7 @@ def solve(
         Threads; by default all cores. For a lazy image, threads per task; by default one.
     progress : callable, optional
         Called with the fraction done, from any thread. An exception from it cancels the run.
+        For a lazy image it covers only the planning.
     preview : callable, optional
         For an image in memory, called from any thread after each resolution with
         ``(index, values)``: ``copy_of_image[index] = values`` shows the fill so far.
@@ -103,7 +105,7 @@ def solve(
 
     def over_pixels(name: str, value: Any, convert: Any, per_channel: bool = False) -> Input:
         array = arguments.as_array(value, name)
-        own = arguments.own_axes(name, array.shape, axes.shape, axes.channel)
+        own = arguments.own_axes(name, array.shape, axes.shape, axes.channel, axes.spatial)
         if axes.channel in own and not per_channel:
             raise ValueError(
                 f"`{name}` has shape {array.shape}; it must not have the channel axis."
@@ -201,6 +203,12 @@ def replay(
     Solution
     """
     options = settings.to_options(record, **arrays)
+    image = arguments.as_array(image, "image")
+    if not settings.fits(record, image.shape):
+        raise ValueError(
+            f"These settings are for an image of shape {tuple(record['shape'])}, so their axes "
+            f"don't apply to `image` of shape {image.shape}. Call `solve` with its own axes."
+        )
     return solve(image, mask, workers=workers, progress=progress, **options)
 
 

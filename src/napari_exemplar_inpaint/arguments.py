@@ -116,8 +116,8 @@ def find_axes(
             f"channels; the limit is {MOST_CHANNELS}. Is it the right axis?"
         )
     rest = tuple(axis for axis in range(len(shape)) if axis != channel)
-    own = rest if mask_shape is None else own_axes("mask", mask_shape, shape, channel)
     if stack_axes is None:
+        own = rest if mask_shape is None else own_axes("mask", mask_shape, shape, channel)
         stack = tuple(axis for axis in rest if axis not in own or axis not in rest[-3:])
     else:
         stack = tuple(sorted(_axis(axis, "stack_axes", shape) for axis in _as_tuple(stack_axes)))
@@ -136,11 +136,23 @@ def find_axes(
 
 
 def own_axes(
-    name: str, given: tuple[int, ...], shape: tuple[int, ...], channel: int | None
+    name: str,
+    given: tuple[int, ...],
+    shape: tuple[int, ...],
+    channel: int | None,
+    spatial: tuple[int, ...] = (),
 ) -> tuple[int, ...]:
     """Find the image axes that an array shaped like a mask lies along."""
     rest = tuple(axis for axis in range(len(shape)) if axis != channel)
-    for own in (rest[-len(given) :], tuple(range(len(shape)))):
+    trailing = rest[-len(given) :]
+    if spatial != trailing and given == tuple(shape[axis] for axis in spatial):
+        if given == tuple(shape[axis] for axis in trailing):
+            raise ValueError(
+                f"`{name}` has shape {given}, which fits both the spatial axes {spatial} and the "
+                f"trailing axes {trailing} of the image of shape {shape}. Give it that shape."
+            )
+        return spatial
+    for own in (trailing, tuple(range(len(shape)))):
         if given == tuple(shape[axis] for axis in own):
             if channel is None and given == shape[:-1] != shape and shape[-1] in (3, 4):
                 break  # as likely a colour image as a stack
@@ -154,13 +166,18 @@ def own_axes(
             number = -1 if axis == len(shape) - 1 else axis
             raise ValueError(
                 f"{message}. If axis {axis} holds colours or channels, pass channel_axis={number}; "
-                f"if not, give `{name}` the image's shape."
+                f"if it holds planes, pass stack_axes={number}."
             )
     expected = tuple(shape[axis] for axis in rest)
-    hint = " It looks transposed." * (given[::-1] == expected[-len(given) :])
-    if len(given) > 2 and given[:-1] == expected[-len(given) + 1 :]:
+    hint = ""
+    if given[::-1] == expected[-len(given) :]:
+        hint = " It looks transposed."
+    elif len(given) > 2 and given[:-1] == expected[-len(given) + 1 :]:
         hint = f" If it was saved in colour, pass one channel of it, as in {name}[..., 0]."
+    elif 1 in given:
+        hint = " Leave out its axes of length 1."
+    elif channel is None and len(shape) > 2:
+        hint = " For an image with channels, pass `channel_axis`."
     raise ValueError(
-        f"{message}. It must have shape {expected} or the trailing axes of that; for an image with "
-        f"channels, pass `channel_axis`.{hint}"
+        f"{message}. It must have shape {expected} or the trailing axes of that.{hint}"
     )

@@ -84,6 +84,12 @@ def _check(settings: Any, what: str) -> None:
         )
 
 
+def fits(settings: dict[str, Any], shape: tuple[int, ...]) -> bool:
+    """Say whether a record's axis numbers can mean the same for an image of this shape."""
+    saved = settings.get("shape")
+    return not isinstance(saved, list) or len(saved) == len(shape)
+
+
 def _with_arrays(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     """Put arrays where placeholders stand; a nested one is named by its path, as in ``a_0_b``."""
     if isinstance(value, list):

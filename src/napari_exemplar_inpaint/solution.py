@@ -118,7 +118,7 @@ class Solution:
         regions = (self._axes.region(plane, job.core) for (plane, _), job in self._jobs)
         return [tuple(region[axis] for axis in self._axes.pixel_axes) for region in regions]
 
-    def pixels(self, region: Sequence[slice] | None = None) -> FilledPixels:
+    def pixels(self, region: slice | Sequence[slice] | None = None) -> FilledPixels:
         """List the filled pixels without building full-size arrays.
 
         Parameters
@@ -132,7 +132,14 @@ class Solution:
             Their ``coordinates`` in `mask`, and their ``offsets``, ``error`` and ``mirror``.
         """
         shape, dimensions = self._shape, len(self._axes.spatial)
-        slices = [*(region or ()), *[slice(None)] * len(shape)]
+        slices = [region] if isinstance(region, slice) else list(region or ())
+        if len(slices) > len(shape) or not all(
+            isinstance(s, slice) and s.step in (None, 1) for s in slices
+        ):
+            raise ValueError(
+                f"`region` must be up to {len(shape)} slices without a step; got {region!r}."
+            )
+        slices += [slice(None)] * len(shape)
         start, stop = np.array([s.indices(n)[:2] for s, n in zip(slices, shape, strict=False)]).T
         limits = list(zip(start.tolist(), stop.tolist(), strict=True))
         keys = [

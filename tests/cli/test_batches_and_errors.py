@@ -13,7 +13,7 @@ from PIL import Image
 
 from napari_exemplar_inpaint import inpaint
 from napari_exemplar_inpaint.cli import main
-from napari_exemplar_inpaint.files.formats import npy
+from napari_exemplar_inpaint.files.formats import npy, picture
 
 
 def snapshot():
@@ -118,6 +118,7 @@ def test_a_failed_write_leaves_the_old_output_and_nothing_else(command, monkeypa
         ("a.tif rgb/a.npy mask.png -o out --format tif", 2, "2 images would be written"),
         ("missing.tif mask.png -o b.tif", 1, "missing.tif does not exist"),
         ("a.tif missing.png -o b.tif", 1, "missing.png does not exist"),
+        ("a.tif full.npy mask.png -o out/ --source gone.png", 1, "gone.png does not exist"),
         ("a.tif mask.png -o b.jpg", 1, "JPEG can't hold uint16"),
         ("rgb/a.npy mask.png -o b.tif", 1, "--channel-axis -1"),
         ("a.tif rgb/a.npy -o b.tif", 1, "(40, 48, 3)"),
@@ -182,3 +183,10 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal())
     assert main(["a.tif", "mask.png", "-o", "b.tif"]) == 0
     assert "a.tif:   0%|" in sys.stderr.getvalue()
+
+
+@pytest.mark.parametrize("limit", [500, 1500])  # Pillow itself only warns, up to twice its limit
+def test_a_picture_past_the_limit_is_refused(command, monkeypatch, limit):
+    monkeypatch.setattr(picture, "_MOST_PIXELS", limit)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", limit)
+    assert f"over {limit:,} pixels" in command("a.tif mask.png -o b.tif").error()

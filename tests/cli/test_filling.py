@@ -238,3 +238,24 @@ def test_it_needs_no_display_and_loads_neither_napari_nor_qt(command):
     environment = {name: value for name, value in os.environ.items() if name != "DISPLAY"}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+
+
+@pytest.mark.parametrize("first", ["a.tif", "rgb.tif", "movie.tif"])
+@pytest.mark.parametrize("second", ["a.tif", "tc.tif"])
+def test_saved_axes_are_not_forced_on_another_kind_of_image(command, texture, first, second):
+    tifffile.imwrite("rgb.tif", texture((40, 48, 3), "uint8"), photometric="rgb")
+    tifffile.imwrite("movie.tif", texture((5, 40, 48)), imagej=True, metadata={"axes": "TYX"})
+    tifffile.imwrite("tc.tif", texture((2, 2, 40, 48)), imagej=True, metadata={"axes": "TCYX"})
+    command(f"{first} mask.png -o first.tif --seed 3")
+    command(f"{second} mask.png -o expected.tif --seed 3")
+    run = command(f"{second} mask.png -o b.tif --settings first.tif.settings.json")
+    assert any("other axes" in line for line in run.lines) == (first != second)
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), tifffile.imread("expected.tif"))
+
+
+def test_one_mask_is_grown_and_serves_planes_along_the_last_axis(command, texture, mask):
+    np.save("yxt.npy", texture((40, 48, 5)))
+    assert command("yxt.npy mask.png -o b.npy --stack-axes -1 --grow 1 --save-mask").status == 0
+    assert command("yxt.npy mask.png -o c.npy --axes yxt --grow 1 --save-mask").status == 0
+    for ending in ("npy", "npy.filled.npy"):
+        np.testing.assert_array_equal(np.load(f"b.{ending}"), np.load(f"c.{ending}"))

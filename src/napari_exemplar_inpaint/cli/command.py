@@ -56,15 +56,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _fill_all(items: list[batch.Item], filler: Filler, arguments: argparse.Namespace) -> int:
     mask = items[0].mask
-    inputs = [*(item.image for item in items), *filler.shared_inputs()]
-    if mask and not batch.is_folder(mask):
-        inputs.append(mask)
-        try:
-            filler.read_mask(mask)  # once, so that a bad mask is one error
-        except Exception as error:
-            _report(error, arguments.traceback)
-            return _FAILED
-    protected = identities(inputs)
+    shared = [path for path in (mask, arguments.source) if path and not batch.is_folder(path)]
+    try:
+        for path in shared:
+            filler.read_mask(path)  # once, so that a bad mask is one error
+    except Exception as error:
+        _report(error, arguments.traceback)
+        return _FAILED
+    protected = identities([*(item.image for item in items), *shared, *filler.array_files()])
     failures = 0
     for number, item in enumerate(items, 1):
         label = item.image.name + (f" ({number}/{len(items)})" if len(items) > 1 else "")

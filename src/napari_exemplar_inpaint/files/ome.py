@@ -1,5 +1,6 @@
 """The metadata that makes a store an OME-Zarr image with a label image."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,8 @@ def write_metadata(
     store: Path, geometry: Geometry, levels: int, carried: dict[str, Any] | None
 ) -> None:
     """Describe the arrays ``0``, ``1``, ... and those of the label image, as OME-Zarr 0.5."""
-    from ome_zarr import writer  # slow to import
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its own code
+        from ome_zarr import writer  # slow to import
     from ome_zarr.format import FormatV05
 
     version = FormatV05()

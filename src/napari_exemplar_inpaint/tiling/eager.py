@@ -39,7 +39,8 @@ class EagerResults:
             work.inputs["image"].array, work.axes, whole, list(self._done.values())
         )
         self._axes = work.axes
-        del self._work  # a solution shouldn't keep the inputs alive
+        # A solution shouldn't keep the inputs or callbacks alive, and must pickle.
+        del self._work, self._progress, self._preview
 
     def _run(self, plane: Plane, place: int, job: Job, team: Team) -> None:
         work = self._work

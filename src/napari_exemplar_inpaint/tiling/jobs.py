@@ -168,12 +168,14 @@ def _avoid(values: np.ndarray, nodata: list[np.generic]) -> None:
 def _nothing_to_copy(recipe: Recipe, job: Job, plane: Plane, restricted: bool) -> str:
     start, stop = (end[3 - recipe.dimensions :] for end in job.window)
     where = f"between {start} and {stop}" + (f" of plane {plane}" if plane else "")
-    if restricted:
+    if restricted and recipe.method.copies:
         return (
             f"There is nothing to copy from {where}: no pixel of `source` there is measured and "
             "outside the mask. Mark a region of real data in `source`."
         )
     return (
         f"There is nothing to copy from {where}: every pixel there is masked, not finite or "
-        "`nodata`. Leave that hole out of the mask, or mark real data to copy from with `source`."
+        "`nodata`. Leave that hole out of the mask, or mask the unmeasured area around it too."
+        + " Or mark real data to copy from with `source`."
+        * recipe.method.copies
     )

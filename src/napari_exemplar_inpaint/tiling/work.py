@@ -43,6 +43,7 @@ def plan_work(
     """Read the mask, and `source` if there is one, and plan every plane."""
     holes = Census(inputs["mask"], axes, check)
     sources = Census(inputs["source"], axes, check) if "source" in inputs else None
+    channel = axes.channel
     if not holes.alike:
         axes = axes.channels_apart()
     method._check_image(len(axes.spatial), axes.channels)
@@ -61,7 +62,8 @@ def plan_work(
             counts = holes.counts(key, planner.lengths)
             usable = planner.volume - counts
             if not usable.any():
-                raise ValueError(_all_masked(axes, plane, bool(key)))
+                explicit = not isinstance(inputs["mask"].convert, Unmeasured)
+                raise ValueError(_all_masked(axes, plane if key else (), channel, explicit))
             if sources and method.copies:
                 usable = _allowed(
                     sources.counts(source_key, planner.lengths), counts, usable, plane
@@ -86,12 +88,20 @@ def _allowed(source: np.ndarray, holes: np.ndarray, free: np.ndarray, plane: Pla
     return surely if surely.any() else at_most
 
 
-def _all_masked(axes: Axes, plane: Plane, one_of_many: bool) -> str:
-    if not one_of_many:
+def _all_masked(axes: Axes, plane: Plane, channel: int | None, explicit: bool) -> str:
+    if not plane or all(axes.shape[axis] == 1 for axis in axes.stack):
         return (
             f"Everything is masked: all pixels of the {axes.space[3 - len(axes.spatial) :]} image "
-            "are to be filled, so there is nothing to copy from. Non-zero in `mask` means fill; "
-            "is it inverted?"
+            "are to be filled, so there is nothing to copy from. "
+        ) + (
+            "Non-zero in `mask` means fill; is it inverted?"
+            if explicit
+            else "Every pixel is NaN, infinite or `nodata`."
+        )
+    if axes.stack == (channel,):
+        return (
+            f"Channel {plane[0]} is wholly masked, so there is nothing to copy from. Leave it out "
+            "of the image."
         )
     return (
         f"Plane {plane[0] if len(plane) == 1 else plane} (along "

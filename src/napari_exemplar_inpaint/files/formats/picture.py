@@ -1,6 +1,7 @@
 """PNG and JPEG, through Pillow, and through imagecodecs for the 16-bit colour that it lacks."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,17 @@ _MOST_PIXELS = 2**30  # Pillow's own limit is less than a stitched micrograph
 def read(path: Path) -> ImageFile:
     """Read a picture the way up that viewers show it, which is how its mask was drawn."""
     Image.MAX_IMAGE_PIXELS = max(Image.MAX_IMAGE_PIXELS or 0, _MOST_PIXELS)
-    with Image.open(path) as opened:
-        if opened.format == "PNG":
-            opened.verify()  # the checksums, which decoding skips
+    try:
+        with (
+            warnings.catch_warnings(action="error", category=Image.DecompressionBombWarning),
+            Image.open(path) as opened,
+        ):
+            if opened.format == "PNG":
+                opened.verify()  # the checksums, which decoding skips
+    except (Image.DecompressionBombWarning, Image.DecompressionBombError):
+        raise NotImplementedError(
+            f"it has over {Image.MAX_IMAGE_PIXELS:,} pixels. Save it as TIFF or zarr."
+        ) from None
     with Image.open(path) as opened:
         if opened.format == "PNG" and getattr(opened, "n_frames", 1) > 1:
             raise NotImplementedError("it is an animation. Save its frames as a TIFF stack.")
