@@ -4,10 +4,14 @@ from napari.components import ViewerModel
 
 from napari_exemplar_inpaint import inpaint_layers
 from napari_exemplar_inpaint.layers import (
+    HealingBrush,
+    as_python,
     flip,
     keep_result,
     outline_source,
     overlay,
+    replay_layers,
+    settings_of,
     show_result,
     solution_of,
     source_of,
@@ -79,3 +83,83 @@ def test_the_current_plane_follows_units_and_rolled_axes():
     assert plane_at(model, image, (6, 8, 9)) == {0: 4}
     model.dims.order = (1, 0, 2)
     assert plane_at(model, image, (6, 8, 9)) == {1: 3}
+
+
+def test_the_result_of_a_first_channel_leaves_the_others_in_sight():
+    model = ViewerModel()
+    red, green = model.add_image(np.random.default_rng(0).random((2, 40, 50)), channel_axis=0)
+    mask = model.add_labels(np.zeros((40, 50), np.uint8))
+    mask.data[10:18, 20:30] = 1
+    for _ in range(2):
+        layers = inpaint_layers(red, mask)
+        show_result(model, layers)
+        assert [layer for layer in model.layers if layer.visible] == [red, layers[0], green]
+    flip(model, layers[0])
+    assert [layer for layer in model.layers if layer.visible] == [red, green, mask]
+    flip(model, layers[0])
+    second = inpaint_layers(green, mask)
+    show_result(model, second)
+    flip(model, second[0])
+    assert mask.visible
+
+
+def test_flipping_shows_before_and_after_whatever_lies_on_top(model):
+    image = model.layers["cells"]
+    drawing = model.add_image(model.layers.pop("mask").data, name="mask")
+    result = run(model)
+
+    def on_top():
+        return [layer for layer in model.layers if layer.visible][-1]
+
+    for _ in range(2):
+        flip(model, result, after=False)
+        assert on_top() is image
+        flip(model, result, after=True)
+        assert on_top() is result
+        model.layers.move(0, len(model.layers))
+    assert drawing in model.layers
+
+
+@pytest.mark.parametrize("blending", ["translucent", "additive"])
+def test_other_versions_of_the_image_neither_hide_a_result_nor_add_to_it(model, blending):
+    image, mask = model.layers
+    image.blending = blending
+    kept = run(model)
+    keep_result(kept)
+    show_result(model, inpaint_layers(kept, mask))
+    model.add_layer(HealingBrush(image).layer)
+    latest = run(model, seed=1)
+    for result, after, seen in [(latest, True, latest), (latest, False, image), (kept, True, kept)]:
+        flip(model, result, after=after)
+        showing = [layer for layer in model.layers if layer.visible and layer is not mask]
+        assert showing[-1] is seen
+        assert blending == "translucent" or showing == [seen]
+
+
+def test_a_new_run_takes_the_contrast_that_the_image_was_given_since(model):
+    run(model).gamma = 0.5
+    model.layers["cells"].contrast_limits = (0.1, 0.4)
+    result = run(model)
+    assert (result.contrast_limits, result.gamma) == ([0.1, 0.4], 0.5)
+
+
+def test_the_record_finds_layers_that_were_renamed(model):
+    lines = model.add_shapes([[(14, 5), (14, 45)]], shape_type="line")
+    result = run(model, method="harmonic", parameters={"edges": lines})
+    for layer in model.layers:
+        layer.name += " 2"
+    script = {"viewer": model}
+    exec(as_python(result), script)
+    for again in (script["layers"], replay_layers(settings_of(result), model.layers)):
+        assert np.array_equal(again[0].data, result.data)
+
+
+def test_a_run_describes_the_image_as_it_was_when_it_began(model):
+    image = model.layers["cells"]
+
+    def crop(_):
+        image.data, image.scale = image.data[:20, :20], (2, 2)
+
+    result, *_, filled = inpaint_layers(image, model.layers["mask"], progress=crop, workers=1)
+    assert (result.data.shape, filled.data.shape) == ((40, 50), (40, 50))
+    assert list(result.scale) == [1, 1]

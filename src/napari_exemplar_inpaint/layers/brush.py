@@ -15,6 +15,7 @@ from . import brush_record
 from .brush_history import History
 from .brush_strokes import Stroke
 from .inputs import unwrap
+from .lineage import derive
 from .mask_making import layer_of
 from .saving import save_like
 
@@ -223,6 +224,7 @@ class HealingBrush:
         own = {"multiscale": multiscale, "metadata": {KEY: self._record()}}
         state = {**like.as_layer_data_tuple()[1], **own, "name": name, "visible": True}
         self.layer = Image(levels if multiscale else levels[0], **state)
+        derive(self.layer, self.original)
         self.layer.contrast_limits_range = like.contrast_limits_range
         self.layer.contrast_limits = like.contrast_limits
         self.mask_layer = layer_of(blanks, like, f"{name} mask", visible=False)

@@ -1,6 +1,5 @@
 """Turn the mouse and keys into strokes on a layer, and show the strokes until they are filled."""
 
-import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,8 +9,9 @@ from napari.layers import Image, Points
 
 from .brush_strokes import Stroke
 from .mask_geometry import placement
-from .viewing import pixel_at, plane_at
+from .viewing import clear_brush_centre, pixel_at, plane_at
 
+TRAIL = "brush stroke"  # the name of the layer
 _MOST_DOTS = 2000
 _OPACITY = 0.3
 
@@ -43,7 +43,7 @@ class Pointer:
         self._path: list[np.ndarray] = []
         self.trail = Points(
             ndim=layer.ndim,
-            name="brush stroke",
+            name=TRAIL,
             face_color="#ffb000",
             border_width=0,
             opacity=0,
@@ -54,9 +54,7 @@ class Pointer:
         self.trail.editable = False
         viewer.add_layer(self.trail)
         viewer.layers.selection.active = layer
-        # napari 0.9 may draw a small box in the middle of its brush, which passes for a blemish.
-        with contextlib.suppress(AttributeError, ValueError):
-            viewer.canvas.overlays._brush_circle.box = False
+        clear_brush_centre(viewer)
         self._keys = [*keys, "Space"]
         for key, action in keys.items():
             layer.bind_key(key, lambda _, action=action: action(), overwrite=True)

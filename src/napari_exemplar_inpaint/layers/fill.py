@@ -30,6 +30,8 @@ class Fill:
         The solution's settings, with the names of the layers under ``"layers"``.
     look
         The image layer's state when the run began.
+    inputs
+        Weak references to the layers that were read, by role or as ``"parameters.<name>"``.
     kept
         Whether the next run on the same image leaves this one's layers alone.
     covered, waiting
@@ -40,7 +42,14 @@ class Fill:
         All of the layer or, if it is lazy, the one plane that napari draws first.
     """
 
-    def __init__(self, solution: Solution, image: Image, mask: Any, used: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        solution: Solution,
+        given: Mapping[str, Any],
+        state: tuple[Any, dict[str, Any]],
+        used: dict[str, Any],
+    ) -> None:
+        data, self.look = state
         self.solution = solution
         self.record = {
             **solution.settings,
@@ -48,18 +57,18 @@ class Fill:
             "filled_fraction": float(solution.filled_fraction),
             "layers": {"format_version": FORMAT_VERSION, **used},
         }
-        self.look = image.as_layer_data_tuple()[1]
-        self.image = weakref.ref(image)
-        self.mask = weakref.ref(mask) if isinstance(mask, Layer) else lambda: None
+        self.inputs = {key: weakref.ref(x) for key, x in given.items() if isinstance(x, Layer)}
+        self.image = self.inputs["image"]
+        self.mask = self.inputs.get("mask", lambda: None)
         self.kept = False
         self.covered: weakref.WeakSet[Layer] = weakref.WeakSet()
         self.waiting: weakref.WeakSet[Layer] = weakref.WeakSet()
-        self.shape = inputs.shape_of(image)
+        self.shape = tuple(solution.image.shape[: len(self.look["scale"])])
         self.lazy = not isinstance(solution.image, np.ndarray)
         if self.lazy:
             solution.keep_fills(_REMEMBERED_BYTES)
         self.planes = [dict(pairs) for pairs in used["planes"]]
-        plane = self.planes[-1] if self.planes else dict.fromkeys(range(image.ndim - 2), 0)
+        plane = self.planes[-1] if self.planes else dict.fromkeys(range(len(self.shape) - 2), 0)
         self.first_region = inputs.region_of(plane if self.lazy else {}, self.shape)
 
         self.pixels = PixelReader(solution, self.shape)
@@ -69,8 +78,8 @@ class Fill:
         self.levels: list[Level] = []
         finer: Finer = self._finest
         shape, changed = self.shape, self.pixels.boxes
-        for data in list(image.data)[1:] if image.multiscale else []:
-            finer = level = Level(data, finer, shape, changed)
+        for coarser in list(data)[1:] if self.look["multiscale"] else []:
+            finer = level = Level(coarser, finer, shape, changed)
             shape, changed = level.shape, level.boxes
             self.levels.append(level)
         self.data = [solution.image, *(level.array() for level in self.levels)]
@@ -144,6 +153,7 @@ def solve_layers(
             f"image must be an Image layer, not {type(image).__name__}. "
             "For arrays, call inpaint or solve."
         )
+    state = image.as_layer_data_tuple()[:2]  # now, since the layer may change during the run
     parameters = {name: inputs.unwrap(value) for name, value in (parameters or {}).items()}
     method = _with_parameters(method, parameters, image)
     planes = inputs.check_planes(plane, inputs.shape_of(image))
@@ -187,7 +197,8 @@ def solve_layers(
         "grow": int(grow),
         "planes": [[list(pair) for pair in plane.items()] for plane in planes],
     }
-    return Fill(solution, image, mask, used)
+    given |= {f"parameters.{name}": value for name, value in parameters.items()}
+    return Fill(solution, given, state, used)
 
 
 def _name(item: Any) -> Any:

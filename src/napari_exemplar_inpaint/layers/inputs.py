@@ -12,6 +12,7 @@ from napari.layers import Image, Labels, Layer
 
 from .. import masks
 from .mask_geometry import Box, box_shape, combine, data_to_data, to_world
+from .mask_making import MASK_COLOURS
 from .mask_rasters import footprint, full_resolution, read, selection
 from .masks import mask_on_image
 from .pyramid import lazy_array
@@ -47,7 +48,7 @@ def new_mask(image: Image) -> Labels:
         affine = to_world(image, image, image.ndim)
         grid.update(scale=step, translate=(step - 1) / 2, rotate=None, shear=None, affine=affine)
     data = np.zeros(-(-shape // step), np.uint8)
-    return Labels(data, name=f"{image.name} mask", opacity=0.5, **grid)
+    return Labels(data, name=f"{image.name} mask", colormap=MASK_COLOURS, opacity=0.5, **grid)
 
 
 def check_plane(plane: Mapping[int, int] | None, shape: tuple[int, ...]) -> dict[int, int]:

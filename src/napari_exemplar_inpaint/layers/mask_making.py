@@ -18,7 +18,7 @@ _LARGEST_DENSE = 2**28  # pixels
 _LARGEST_PLANE = 8192**2
 _CHUNK = 1024
 # napari's own first label is a dark brown, which is lost on most images.
-_COLOURS = ["transparent", "#00d0ff", "#ffb000", "#ff4fd8", "#60e060"]
+MASK_COLOURS = ["transparent", "#00d0ff", "#ffb000", "#ff4fd8", "#60e060"]
 
 
 def labels_from(mask: Any, image: Image, *, name: str | None = None) -> Labels:
@@ -52,7 +52,7 @@ def layer_of(levels: list[Any], image: Image, name: str, visible: bool = True) -
         levels if multiscale else levels[0],
         name=name,
         multiscale=multiscale,
-        colormap=CyclicLabelColormap(colors=_COLOURS),
+        colormap=CyclicLabelColormap(colors=MASK_COLOURS),
         opacity=0.6,
         visible=visible,
         **placement(image, levels[0].ndim),

@@ -14,7 +14,7 @@ from napari.layers import Layer
 from .. import settings
 from ..files.store import Content
 from .fill import FORMAT_VERSION
-from .results import KEY, fill_of, inpaint_layers
+from .results import KEY, fill_of, inpaint_layers, origin_of
 from .saving import save_like
 
 _ROLES = ("image", "mask", "source", "avoid")
@@ -44,10 +44,19 @@ for layer in layers:
 
 
 def settings_of(result: Layer) -> dict[str, Any]:
-    """Return a result's record, for `save_settings` and `replay_layers`."""
+    """Return a result's record, for `save_settings` and `replay_layers`.
+
+    It names the layers as they are called now, so that it can find them.
+    """
     if KEY not in getattr(result, "metadata", ()):
         raise ValueError(f"{getattr(result, 'name', result)!r:.60} has no record of a fill.")
-    return dict(copy.deepcopy(result.metadata[KEY]))
+    record = dict(copy.deepcopy(result.metadata[KEY]))
+    fill = origin_of(result)[0]
+    for key, reference in fill.inputs.items() if fill else ():
+        if (layer := reference()) is not None:
+            group, _, name = key.rpartition(".")
+            (record["layers"][group] if group else record["layers"])[name] = layer.name
+    return record
 
 
 def methods_sentence(result: Layer) -> str:

@@ -10,6 +10,7 @@ from napari.layers import Image, Layer
 from ..solution import Solution
 from .fill import Fill, solve_layers
 from .inputs import check_plane, region_of, unwrap
+from .lineage import derive
 from .mask_geometry import Box
 from .overlays import OVERLAYS
 
@@ -130,4 +131,5 @@ def register(layer: Layer, fill: Fill, kind: str, suffix: str) -> Layer:
     layer.name = f"{fill.look['name']} {suffix}"
     layer.metadata[KEY] = copy.deepcopy(fill.record)
     _FILLS[layer] = (fill, kind)
+    derive(layer, fill.image())
     return layer

@@ -1,13 +1,15 @@
 """Put results in a viewer, replace or keep them, and flip between before and after."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
 from .fill import Fill
 from .inputs import region_of, unwrap
+from .lineage import ancestors
 from .mask_geometry import Box
 from .results import fill_of, origin_of, overlay_from
 
@@ -41,20 +43,42 @@ def flip(viewer: ViewerModel, result: Layer, *, after: bool | None = None) -> No
     if result.visible != after:
         result.visible = after
     uncover(fill)
-    hides_image = "translucent" in result.blending or result.blending == "opaque"
-    if after and not (hides_image and result.opacity == 1 and viewer.dims.ndisplay == 2):
-        fill.covered.update(layer for layer in (fill.image(), fill.mask()) if _showing(layer))
-    if not after:
-        if (image := fill.image()) is not None and not image.visible:
+    image, mask = fill.image(), fill.mask()
+    if after:
+        opaque = not _adds_up(result) and result.opacity == 1 and viewer.dims.ndisplay == 2
+        rivals = [mask, *ancestors(result), *_versions(viewer, image, result)]
+        hidden = [layer for layer in rivals if not opaque or _is_above(viewer, layer, result)]
+    else:
+        if image is not None and not image.visible:
             image.visible = True
-        # A kept result would pass for the original.
-        fill.covered.update(
-            layer
-            for layer in viewer.layers
-            if layer.visible and origin_of(layer)[1] == "result" and _same_image(layer, fill)
-        )
+        for other in filter(None, (origin_of(layer)[0] for layer in viewer.layers)):
+            if mask is not None and mask in other.covered:  # by the result of another channel
+                other.covered.discard(mask)
+                mask.visible = True
+        # A kept result would pass for the original, and a mask opened as an image hides it.
+        hidden = [*_versions(viewer, image, result)]
+        if isinstance(mask, Image) and mask.opacity == 1 and _is_above(viewer, mask, image):
+            hidden.append(mask)
+    fill.covered.update(layer for layer in hidden if layer is not None and layer.visible)
     for layer in fill.covered:
         layer.visible = False
+
+
+def hide_versions(viewer: ViewerModel, image: Layer, but: Layer) -> None:
+    """Hide an image's results and working copies, and show again what they have hidden."""
+    versions = _versions(viewer, image, but)
+    for layer in versions:
+        if fill := origin_of(layer)[0]:
+            uncover(fill)
+            fill.waiting.discard(layer)
+    for layer in versions:
+        layer.visible = False
+
+
+def clear_brush_centre(viewer: ViewerModel) -> None:
+    """Remove the box that napari 0.9 draws in the middle of its brush; it passes for a blemish."""
+    with contextlib.suppress(AttributeError, ValueError):
+        viewer.canvas.overlays._brush_circle.box = False
 
 
 def reveal(viewer: ViewerModel, fill: Fill) -> None:
@@ -97,7 +121,9 @@ def place(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
         new[kind].name = old.name
         if kind == "result":
             for attribute in _TUNED:
-                setattr(new[kind], attribute, getattr(old, attribute))
+                # What has since been changed on the image counts more.
+                if str(fill.look[attribute]) == str(earlier.look[attribute]):
+                    setattr(new[kind], attribute, getattr(old, attribute))
         elif old.visible or old in earlier.waiting:
             fill.waiting.add(new[kind])
         selected = new[kind] if selected is old else selected
@@ -108,16 +134,25 @@ def place(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
 
 
 def add_above(viewer: ViewerModel, fill: Fill, layer: Layer) -> None:
-    """Insert a layer above its image, its mask and their results, and under all else."""
+    """Insert a layer above its image, its mask and their results, and under all else.
+
+    A result stays under the channels that are added to its image, or it would hide them.
+    """
     if layer in viewer.layers:
         return
     below = [
         index
         for index, other in enumerate(viewer.layers)
-        if other in (fill.image(), fill.mask()) or _same_image(other, fill)
+        if other in (fill.image(), fill.mask()) or fill.image() in ancestors(other)
     ]
+    at = max(below, default=len(viewer.layers) - 1) + 1
+    if origin_of(layer)[1] == "result" and not _adds_up(layer):
+        for index, other in enumerate(list(viewer.layers)[:at]):
+            if index not in below and _adds_up(other) and _is_above(viewer, other, fill.image()):
+                at = index
+                break
     selected = viewer.layers.selection.active
-    viewer.layers.insert(max(below, default=len(viewer.layers) - 1) + 1, layer)
+    viewer.layers.insert(at, layer)
     if selected is not None:
         viewer.layers.selection.active = selected
 
@@ -163,8 +198,20 @@ def shown_region(viewer: ViewerModel, fill: Fill) -> Box:
     return region_of(plane_at(viewer, layer, fill.shape, viewer.dims.ndisplay), fill.shape)
 
 
-def _showing(layer: Layer | None) -> bool:
-    return layer is not None and layer.visible
+def _adds_up(layer: Layer) -> bool:
+    """Tell whether a layer is an image that is blended with those beneath, as a channel is."""
+    return isinstance(layer, Image) and not layer.blending.startswith(("translucent", "opaque"))
+
+
+def _is_above(viewer: ViewerModel, layer: Layer | None, other: Layer | None) -> bool:
+    layers = list(viewer.layers)
+    return layer in layers and other in layers and layers.index(layer) > layers.index(other)
+
+
+def _versions(viewer: ViewerModel, image: Layer | None, but: Layer) -> list[Layer]:
+    """Return the results and working copies that stem from an image, `but` one."""
+    made = [layer for layer in viewer.layers if image in ancestors(layer) and layer is not but]
+    return [layer for layer in made if origin_of(layer)[1] in ("", "result")]
 
 
 def _same_image(layer: Layer, fill: Fill) -> bool:
