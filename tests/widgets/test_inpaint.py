@@ -167,7 +167,9 @@ def test_mistakes_get_plain_messages_and_the_widget_goes_on(bare, press):
     bare.choices.nodata.value = "none"
     assert "not a number" in press(bare, bare.run_button)
     assert len(bare.viewer.layers) == 2
-    bare.choices.nodata.value = ""
+    bare.choices.nodata.value, bare.choices.source.value = "", mask
+    assert "Copy only from" in press(bare, bare.run_button)
+    bare.choices.source.value = None
     assert press(bare, bare.run_button).startswith("Filled 72 pixels")
 
 
@@ -355,3 +357,58 @@ def test_lazy_planes_are_filled_once_and_off_the_gui_thread(
     assert len(threads) == 2 * per_plane
     assert threading.main_thread() not in threads
     assert_array_equal(bare.result.data[0] if multiscale else bare.result.data, expected)
+
+
+def test_the_mask_follows_the_image(bare):
+    viewer, choices = bare.viewer, bare.choices
+    one, two = (viewer.add_image(noise(48, 56), name=name) for name in ("one", "two"))
+    channel, other = viewer.add_image(noise(48, 56)), viewer.add_image(noise(30, 30))
+    masks = [viewer.add_labels(hole(48, 56), name=f"{name} mask") for name in ("one", "two")]
+    for image, mask in [(one, masks[0]), (two, masks[1]), (channel, masks[1]), (other, None)]:
+        choices.image.value = image
+        assert choices.mask.value is mask
+
+
+def test_the_other_widgets_pick_an_image_and_work_with_a_result(widget, press, qtbot):
+    from napari_exemplar_inpaint.widgets.brush import BrushWidget
+    from napari_exemplar_inpaint.widgets.masks import MaskWidget
+
+    viewer = widget.viewer
+    press(widget, widget.run_button)
+    viewer.add_image(hole(48, 56), name="cells_mask")
+    brush, finder = BrushWidget(viewer), MaskWidget(viewer)
+    for other in (brush, finder):
+        qtbot.addWidget(other)
+        assert viewer.layers["cells NNF"] not in other.image.candidates()
+    assert (brush.image.value.name, finder.image.value.name) == ("cells inpainted", "cells")
+    finder.kind.value = "Threshold"
+    finder.controls["above"].value = "250"
+    press(finder, finder.run_button)
+    assert widget.choices.mask.value.name == "cells threshold mask"
+    brush.image.value = viewer.layers["cells"]
+    press(brush, brush.paint_button)
+    assert not widget.result.visible
+    assert viewer.layers["brush stroke"] not in widget.choices.mask.candidates()
+    brush.show_original.value = True
+    viewer.layers.remove("cells")
+    qtbot.waitUntil(lambda: viewer.layers["cells healed"].visible)
+    assert not brush.show_original.enabled
+
+
+def test_an_image_that_napari_opened_as_labels_is_explained(bare, press, tmp_path):
+    import tifffile
+
+    PluginManager.instance().discover()
+    tifffile.imwrite(tmp_path / "frame.tif", noise(48, 56).astype(np.int32))
+    bare.viewer.open(tmp_path / "frame.tif", plugin="napari")
+    assert "Convert to Image" in press(bare, bare.run_button)
+
+
+def test_the_3d_view_hides_the_original_and_2d_brings_the_mask_back(bare, press):
+    image, mask = bare.viewer.add_image(noise(3, 48, 56)), bare.viewer.add_labels(hole(48, 56))
+    press(bare, bare.run_button)
+    for ndisplay in (3, 2):
+        bare.viewer.dims.ndisplay = ndisplay
+        assert image.visible == mask.visible == (ndisplay == 2)
+    bare.viewer.layers.remove(image)
+    assert press(bare, bare.flip_button) == "The original was removed."

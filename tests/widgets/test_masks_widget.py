@@ -38,7 +38,7 @@ def test_each_kind_marks_its_own_blemish(viewer, qtbot, widget):
         ("Saturated pixels", {}, hot),
         ("Dust in a time-lapse", {"size": 8, "sigmas": 10}, dust[0]),
     ]:
-        assert f"Marked {expected.sum():,} pixels" in press(qtbot, widget, kind, **values)
+        assert f"Marked {expected.sum():,} pixel" in press(qtbot, widget, kind, **values)
         assert_array_equal(viewer.layers[-1].data, expected)
         assert_array_equal(viewer.layers[-1].extent.world[:, -2:], image.extent.world[:, -2:])
 
@@ -59,7 +59,7 @@ def test_a_mask_is_replaced_until_it_is_painted_on(viewer, qtbot, mouse, widget)
 
 
 def test_messages(viewer, qtbot, widget):
-    assert press(qtbot, widget) == "Open an image first."
+    assert press(qtbot, widget).startswith("Open an image first")
     viewer.add_image(np.ones((20, 20)))
     assert press(qtbot, widget) == "Nothing was found."
     assert "time-lapse" in press(qtbot, widget, "Dust in a time-lapse")

@@ -7,7 +7,6 @@ from typing import Any
 import napari
 import numpy as np
 from magicgui.widgets import CheckBox, LineEdit, SpinBox
-from napari.layers import Image, Layer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
@@ -17,10 +16,11 @@ from ..layers.brush_history import Healed
 from ..layers.brush_pointer import Pointer
 from ..layers.brush_strokes import Stroke
 from ..layers.inputs import unwrap
+from ..layers.viewing import hide_versions
 from .brush_record import BrushRecordPanel
-from .controls import LayerChoice, button, combo, folded, form, grid, tip
+from .choices import ImageChoice
+from .controls import button, combo, folded, form, grid, numbers_in, tip
 from .gl_guard import guard_removals
-from .masks import numbers_in
 from .messages import filling, methods_run
 from .runner import Runner, Task
 
@@ -68,11 +68,10 @@ class BrushWidget(QWidget):
             self.runner.start(lambda _: api.warm_up(), lambda _: None, text)
 
     def _make_controls(self) -> None:
-        self.image = LayerChoice(
-            self._viewer.layers,
-            lambda layer: isinstance(layer, Image),
-            "Image",
+        self.image = ImageChoice(
+            self._viewer,
             "The layer to heal. It stays as it is; the strokes go to a working copy.",
+            results=True,
         )
         self.size_box = SpinBox(
             value=30,
@@ -139,13 +138,12 @@ class BrushWidget(QWidget):
         self.runner.attempt(self._stop if self._pointer else self._start)
 
     def _start(self) -> None:
-        image = self.image.value
-        if image is None:
-            raise ValueError("Open an image first.")
+        image = self.image.required()
         brush = getattr(image, _BRUSH, None) or HealingBrush(image)
         if brush is not self.brush:
             self._cancel()
         self.brush = brush
+        hide_versions(self._viewer, brush.original, brush.layer)  # or they would cover the strokes
         self._place(brush, quick=True)
         keys: dict[str, Callable[[], None]] = {
             "Control-Z": self.undo,
@@ -272,15 +270,13 @@ class BrushWidget(QWidget):
         if self.brush is not None and self.brush.layer not in layers:
             self.brush.original.visible = True
             self._close()
-        elif self._pointer is not None and self._pointer.trail not in layers:
+        elif self.brush is not None and self.brush.original not in layers:
+            self.show_original.value = False
+        if self._pointer is not None and self._pointer.trail not in layers:
             self._stop()
 
     def _follow_layers(self) -> None:
-        layers = self._viewer.layers
         self.image.refresh()
-        if self.image.value is None:
-            likely: list[Layer] = [layers.selection.active, *self.image.candidates()]
-            self.image.value = next((one for one in likely if isinstance(one, Image)), None)
         self._show_state()
 
     def _show_layers(self) -> None:
@@ -305,7 +301,8 @@ class BrushWidget(QWidget):
         self.image.box.enabled = not painting
         self.undo_button.setEnabled(brush is not None and brush.can_undo)
         self.redo_button.setEnabled(brush is not None and brush.can_redo)
-        self.show_original.enabled = self.show_changes.enabled = brush is not None
+        self.show_original.enabled = brush is not None and brush.original in self._viewer.layers
+        self.show_changes.enabled = brush is not None
         self.record.set_brush(brush)
         self.hint.setText(self._advice())
         if self._pointer is not None and brush is not None:

@@ -8,11 +8,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from ..layers import brush
+from ..layers.brush_pointer import TRAIL
 from ..layers.inputs import shape_of
 from ..layers.results import origin_of
 from ..layers.viewing import plane_at, planes_so_far
-from .controls import LayerChoice, combo, tip
-from .masks import numbers_in
+from .controls import LayerChoice, combo, numbers_in, tip
 
 THIS_PLANE, EVERY_PLANE, VOLUME = "This plane", "Every plane", "3D"
 
@@ -25,7 +25,44 @@ def can_fill(layer: Layer) -> bool:
 def can_mask(layer: Layer) -> bool:
     """Tell whether a layer may be chosen as a mask or as an array parameter."""
     kinds = ("", "result", "filled")
+    if isinstance(layer, Points) and layer.name.startswith(TRAIL):
+        return False
     return isinstance(layer, Image | Labels | Shapes | Points) and origin_of(layer)[1] in kinds
+
+
+class ImageChoice(LayerChoice):
+    """The image to work on. While none is chosen it takes the likeliest, by default no result."""
+
+    def __init__(self, viewer: ViewerModel, tooltip: str, *, results: bool = False) -> None:
+        super().__init__(viewer.layers, can_fill, "Image", tooltip)
+        self._viewer, self._results = viewer, results
+
+    def likely(self) -> list[Layer]:
+        """List the layers that may be chosen unasked."""
+        images = [layer for layer in self.candidates() if not _named_mask(layer)]
+        return [image for image in images if self._results or not origin_of(image)[1]]
+
+    def refresh(self) -> None:
+        """Follow the viewer's list of layers."""
+        super().refresh()
+        if self.value is None and (images := self.likely()):
+            active = self._viewer.layers.selection.active
+            self.value = max(images, key=lambda image: (image is active, image.visible))
+
+    def required(self) -> Image:
+        """Return the chosen image, or say how to get one."""
+        if self.value is not None:
+            return self.value
+        if self.candidates():
+            raise ValueError("Choose an image first.")
+        for layer in self._viewer.layers:
+            # napari opens a file of 32-bit integers, as detectors write them, as labels.
+            if isinstance(layer, Labels) and layer.source.path and not _named_mask(layer):
+                raise ValueError(
+                    f"napari opened {layer.name!r} as labels. If it is the image, right-click it "
+                    "in the layer list and choose Convert to Image."
+                )
+        raise ValueError("Open an image first, or try File > Open Sample > Exemplar Inpaint.")
 
 
 class Choices:
@@ -34,7 +71,7 @@ class Choices:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         layers = viewer.layers
-        self.image = LayerChoice(layers, can_fill, "Image", "The image to fill. It is not changed.")
+        self.image = ImageChoice(viewer, "The image to fill. It is not changed.")
         self.mask = LayerChoice(
             layers,
             can_mask,
@@ -80,20 +117,16 @@ class Choices:
             label="Seed",
             tooltip=tip("The same seed gives the same fill; another gives another that fits."),
         )
-        self.image.box.changed.connect(self._guess_planes)
+        self.image.box.changed.connect(self._guess_mask)
         self.mask.box.changed.connect(self._guess_planes)
         self._pair: tuple[int, int] | None = None
         self.refresh(list(layers))
 
     def refresh(self, added: list[Layer]) -> None:
         """Follow the viewer's layers, and choose among those just `added` if they are likely."""
-        for choice in (self.image, self.mask, self.source, self.avoid):
+        for choice in (self.mask, self.source, self.avoid, self.image):
             choice.refresh()
-        fresh = [layer for layer in added if not (origin_of(layer)[1] or _from_brush(layer))]
-        images = [x for x in self.image.candidates() if not (origin_of(x)[1] or _named_mask(x))]
-        if self.image.value is None and images:
-            active = self._viewer.layers.selection.active
-            self.image.value = max(images, key=lambda x: (x is active, x.visible))
+        fresh = [layer for layer in added if not _is_record(layer)]
         masks = [
             layer
             for layer in self.mask.candidates()
@@ -104,15 +137,12 @@ class Choices:
             self.mask.value = mask = max(
                 masks, key=lambda x: (_named_mask(x), isinstance(x, Labels), x.visible)
             )
-            if namesakes := [image for image in images if mask.name.startswith(image.name)]:
-                self.image.value = max(namesakes, key=lambda image: len(image.name))
+            self.image.value = self._image_of(mask) or self.image.value
         self._guess_planes()
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments of `inpaint_layers` that these controls stand for."""
-        image, mask = self.image.value, self.mask.value
-        if image is None:
-            raise ValueError("Open an image first, or try File > Open Sample > Exemplar Inpaint.")
+        image, mask = self.image.required(), self.mask.value
         if mask is image:
             raise ValueError("The image and the mask are the same layer. Choose another mask.")
         free = 3 if self.planes.value == VOLUME else 2
@@ -150,6 +180,23 @@ class Choices:
         elif image is not None and stacked is not None:
             self.planes.value = VOLUME if image.ndim - len(stacked) > 2 else EVERY_PLANE
 
+    def _image_of(self, mask: Layer) -> Layer | None:
+        """Return the image that a mask is named after."""
+        images = [image for image in self.image.likely() if mask.name.startswith(image.name)]
+        return max(images, key=lambda image: len(image.name), default=None)
+
+    def _guess_mask(self) -> None:
+        """Turn to the image's own mask, and drop one that was made for an unlike image."""
+        image, mask = self.image.value, self.mask.value
+        owner = None if mask is None else self._image_of(mask)
+        if image is not None and owner is not image:
+            named = [x for x in self.mask.candidates() if _named_mask(x) and not _is_record(x)]
+            if own := [layer for layer in named if self._image_of(layer) is image]:
+                self.mask.value = own[0]
+            elif owner is not None and not _same_field(owner, image):
+                self.mask.value = None
+        self._guess_planes()
+
     def _guess_planes(self) -> None:
         image, mask = self.image.value, self.mask.value
         self.planes.visible = image is not None and image.ndim > 2
@@ -161,8 +208,13 @@ class Choices:
             self.planes.value = VOLUME if is_volume and not flat_mask else EVERY_PLANE
 
 
-def _from_brush(layer: Layer) -> bool:
-    return brush.KEY in layer.metadata or (isinstance(layer, Points) and not layer.editable)
+def _is_record(layer: Layer) -> bool:
+    return bool(origin_of(layer)[1]) or brush.KEY in layer.metadata
+
+
+def _same_field(one: Image, other: Image) -> bool:
+    """Tell whether two images may be channels or frames of the same view."""
+    return shape_of(one)[-2:] == shape_of(other)[-2:]
 
 
 def _named_mask(layer: Layer) -> bool:

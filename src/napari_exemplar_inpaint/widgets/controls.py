@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Widget
+from magicgui.widgets import ComboBox, Container, LineEdit, Widget
 from napari.layers import Layer
 from qtpy.QtCore import QEvent, QObject, QPoint, Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
@@ -23,6 +23,15 @@ def combo(**options: Any) -> ComboBox:
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(6)
     return box
+
+
+def numbers_in(control: LineEdit) -> list[float]:
+    """Return the numbers typed into a text field."""
+    words = control.value.replace(",", " ").replace("−", "-").split()
+    try:
+        return [int(word) if word.lstrip("-").isdigit() else float(word) for word in words]
+    except ValueError:
+        raise ValueError(f"{control.label}: {control.value!r} is not a number.") from None
 
 
 class LayerChoice:

@@ -15,7 +15,7 @@ from ..layers import keep_result, new_mask
 from ..layers.inputs import region_of, shape_of, unwrap
 from ..layers.record import arguments_from, drift, finder
 from ..layers.results import fill_of, layers_from, origin_of
-from ..layers.viewing import flip, layers_in, place, plane_at, uncover
+from ..layers.viewing import clear_brush_centre, flip, layers_in, place, plane_at, uncover
 from .browsing import Browser
 from .choices import Choices
 from .controls import button, combo, folded, form, grid, tip
@@ -59,6 +59,7 @@ class InpaintWidget(QScrollArea):
         self.runner.busy_changed.connect(self._on_busy)
         self.runner.closed.connect(partial(self._attach, False))
         guard_removals(self.viewer)
+        clear_brush_centre(self.viewer)
         self._show_parameters()
         self._attach(True)
 
@@ -98,7 +99,8 @@ class InpaintWidget(QScrollArea):
         fill = fill_of(self.result)
         if self.result.visible or self.result in fill.waiting:
             flip(self.viewer, self.result, after=False)
-            self.runner.say("Before: the original.")
+            is_open = fill.image() in self.viewer.layers
+            self.runner.say("Before: the original." if is_open else "The original was removed.")
         else:
             fill.waiting.add(self.result)
             self.browser.update()
@@ -178,6 +180,7 @@ class InpaintWidget(QScrollArea):
             (layers.events.removed, self._on_removed),
             (layers.events.renamed, self._refresh_choices),
             (layers.selection.events.active, self._on_selected),
+            (self.viewer.dims.events.ndisplay, self._cover_anew),
         ):
             (event.connect if attached else event.disconnect)(listener)
         self.browser.follow(attached)
@@ -277,6 +280,8 @@ class InpaintWidget(QScrollArea):
         self._enable()
 
     def _on_inserted(self, event: Any) -> None:
+        if self.choices.image.value is None and not self.runner.busy:
+            self.runner.say("")  # that an image is lacking
         self._refresh_choices(added=event.value)
 
     def _on_removed(self, event: Any) -> None:
@@ -300,6 +305,13 @@ class InpaintWidget(QScrollArea):
         result = layers_in(self.viewer, fill).get("result") if fill else None
         if result is not None and result is not self.result:
             self._set_result(result)
+
+    def _cover_anew(self) -> None:
+        """In 3D a result must hide its image and mask, and in 2D it need not."""
+        showing = [x for x in self.viewer.layers if x.visible and origin_of(x)[1] == "result"]
+        for result in reversed(showing):
+            if result.visible:  # one above may have hidden it
+                flip(self.viewer, result, after=True)
 
     def _on_press(self, _: Any, event: Any) -> None:
         """Get the result out of the way when the user paints on the mask beneath it."""

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import napari
-import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, SpinBox, Widget
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
@@ -16,8 +15,10 @@ from ..files.blocks import in_regular_chunks
 from ..layers.inputs import unwrap
 from ..layers.mask_making import layer_of, store
 from ..layers.mask_rasters import full_resolution
-from .controls import LayerChoice, button, combo, form, tip
+from .choices import ImageChoice
+from .controls import button, combo, form, numbers_in, tip
 from .gl_guard import guard_removals
+from .messages import amount
 from .runner import Runner, Task
 
 
@@ -45,7 +46,7 @@ def _finders() -> dict[str, _Finder]:
     return {
         "Hot pixels, cosmic rays": _Finder(
             masks.from_outliers,
-            "outliers",
+            "outlier",
             "Specks and tracks that are sharper than optics can give. Very fine real detail, "
             "such as diffraction spots, is found too.",
             {
@@ -56,7 +57,7 @@ def _finders() -> dict[str, _Finder]:
         ),
         "No-data values": _Finder(
             masks.from_nodata,
-            "no data",
+            "no-data",
             "NaN, infinities, and any values that you list.",
             {"values": LineEdit(label="Values", tooltip=tip("With commas between, as in -1, -2"))},
         ),
@@ -67,7 +68,7 @@ def _finders() -> dict[str, _Finder]:
             {"above": limit("At or above"), "below": limit("At or below")},
         ),
         "Saturated pixels": _Finder(
-            masks.from_saturation, "saturated", "Pixels clipped at the image's highest value.", {}
+            masks.from_saturation, "saturation", "Pixels clipped at the image's highest value.", {}
         ),
         "Dust in a time-lapse": _Finder(
             masks.from_static_dust,
@@ -81,15 +82,6 @@ def _finders() -> dict[str, _Finder]:
             },
         ),
     }
-
-
-def numbers_in(control: LineEdit) -> list[float]:
-    """Return the numbers typed into a text field."""
-    words = control.value.replace(",", " ").replace("−", "-").split()
-    try:
-        return [int(word) if word.lstrip("-").isdigit() else float(word) for word in words]
-    except ValueError:
-        raise ValueError(f"{control.label}: {control.value!r} is not a number.") from None
 
 
 def _value(name: str, control: Any) -> Any:
@@ -112,9 +104,7 @@ class MaskWidget(QWidget):
         self._finders = _finders()
         self._made: weakref.WeakSet[Labels] = weakref.WeakSet()  # and not painted on since
         self._searching: Image | None = None
-        self.image = LayerChoice(
-            self._viewer.layers, lambda x: isinstance(x, Image), "Image", "The layer to search."
-        )
+        self.image = ImageChoice(self._viewer, "The layer to search.")
         self.kind = combo(choices=list(self._finders), label="Find")
         self.grow = SpinBox(
             max=100, label="Grow (px)", tooltip=tip("Widen the mask, to cover faint rims too.")
@@ -160,13 +150,10 @@ class MaskWidget(QWidget):
             self._searching = None
             self.runner.cancel()
         self.image.refresh()
-        if self.image.value is None:
-            self.image.value = next(iter(self.image.candidates()), None)
 
     def _run(self) -> None:
-        image, finder, pixels = self.image.value, self._finders[self.kind.value], self.grow.value
-        if image is None:
-            raise ValueError("Open an image first.")
+        image, finder = self.image.required(), self._finders[self.kind.value]
+        pixels = self.grow.value
         options = {name: _value(name, control) for name, control in finder.controls.items()}
         data, channel_axis = full_resolution(image), -1 if image.rgb else None
 
@@ -180,7 +167,7 @@ class MaskWidget(QWidget):
     def _add(self, image: Image, noun: str, found: tuple[list[Any], int]) -> None:
         levels, count = found
         self._searching = None
-        name = f"{image.name} {noun}"
+        name = f"{image.name} {noun} mask"  # the main widget takes up a layer that is so named
         for old in list(self._made):
             if old.name == name and old in self._viewer.layers:
                 self._viewer.layers.remove(old)
@@ -191,10 +178,8 @@ class MaskWidget(QWidget):
         self._viewer.add_layer(layer)
         self._made.add(layer)
         layer.events.paint.connect(self._keep)
-        share = np.format_float_positional(
-            100 * count / levels[0].size, 2, fractional=False, trim="-"
-        )
-        self.runner.say(f"Marked {count:,} pixels ({share}%). Look them over before you inpaint.")
+        marked = amount(count, count / levels[0].size)
+        self.runner.say(f"Marked {marked}. Check the mask before you inpaint.")
 
     def _keep(self, event: Any) -> None:
         self._made.discard(event.source)

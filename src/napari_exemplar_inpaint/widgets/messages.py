@@ -12,6 +12,14 @@ from ..layers.inputs import region_of
 from ..layers.pyramid import touching
 
 _COMPILING = "Filling. The first fill with a method also compiles it, which can take a minute."
+_IN_CONTROLS = {
+    " Use 3D patches.*": " Set Fill to 3D, to fill it from its neighbours.",
+    "^(`source` is empty|.*no pixel of `source`).*": (
+        "There is nothing to copy from. Mark more under Copy only from, or less under Never copy "
+        "from."
+    ),
+    "`source`": "Copy only from",
+}
 methods_run: set[str] = set()  # in this process, by any widget
 
 
@@ -28,8 +36,10 @@ def solved(
     try:
         fill = solve_layers(**arguments, progress=progress, preview=preview)
     except ValueError as error:
-        advice = " Set Fill to 3D, to fill it from its neighbours."
-        raise ValueError(re.sub(" Use 3D patches.*", advice, str(error))) from error
+        text = str(error)
+        for pattern, plain in _IN_CONTROLS.items():
+            text = re.sub(pattern, plain, text)
+        raise ValueError(text) from error
     latest = region_of(fill.planes[-1] if fill.planes else {}, fill.shape)
     if not len(touching(fill.pixels.boxes, latest)):
         raise ValueError(_why_nothing(arguments))
@@ -38,10 +48,14 @@ def solved(
 
 def summary(fill: Fill) -> str:
     """Say how much was filled."""
-    percent = 100 * fill.solution.filled_fraction
-    share = np.format_float_positional(percent, 2, fractional=False, trim="-")
     where = f" on {len(fill.planes)} planes" if len(fill.planes) > 1 else ""
-    return f"Filled {fill.solution.filled_count:,} pixels{where} ({share}% of the image)."
+    return f"Filled {amount(fill.solution.filled_count, fill.solution.filled_fraction, where)}."
+
+
+def amount(count: int, fraction: float, where: str = "") -> str:
+    """Give a number of pixels with their share of the image."""
+    share = np.format_float_positional(100 * fraction, 2, fractional=False, trim="-")
+    return f"{count:,} pixel{'s' * (count != 1)}{where} ({share}% of the image)"
 
 
 def _why_nothing(arguments: dict[str, Any]) -> str:
