@@ -98,7 +98,7 @@ def finish(
     error = np.sqrt(field.error[:, :1].take(winners, axis=0, mode="clip"))
     detail = _detail(stage, estimate, sources)
     if consensus:
-        widest = 12 if len(canvas.scene.axes) == 3 else 3.5
+        widest = 12 if len(canvas.scene.axes) == 3 else 3
         estimate += consensus.pull(stage, estimate, error, sigma=1 + grain * widest)
     # The detail is joined too, to zero: where it isn't zero on the rim, it is wrong.
     wanted = np.hstack([seam.known(channels), np.zeros_like(detail[count:])])
