@@ -13,7 +13,7 @@ from .run import attempt
 
 SHEETS = {
     "peers": ["auto", "auto:grain=0", "pypatchmatch", "patchmatch_cython", "shiftmap", "fsr_fast"],
-    "methods": methods.names(),
+    "methods": [f"{name}:" for name in methods.names()],
 }
 SHOWN = ["gravel-blob", "ihc-blob", "coffee-blob", "brick-band", "astronaut-scratches"]
 
@@ -32,7 +32,7 @@ def draw(sheet: str) -> None:
             y, x = np.clip(corner, 0, np.subtract(case.mask.shape, 160))
             axis.imshow(image[y : y + 160, x : x + 160], cmap="gray", vmin=0, vmax=255)
             axis.set(xticks=[], yticks=[])
-        axes[0].set_ylabel(name)
+        axes[0].set_ylabel(name.rstrip(":"))
     path = Path(__file__).parents[1] / "docs" / "images" / f"{sheet}.jpg"
     figure.savefig(path, dpi=100, pil_kwargs={"quality": 88})
 

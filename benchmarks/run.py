@@ -3,6 +3,7 @@
     python -m benchmarks.run auto auto:grain=0 pypatchmatch patchmatch_cython --sheet fills.png
 
 A name is a peer of peers.py or else a method, which may be followed by `:parameter=value`.
+`biharmonic` is scikit-image's, and `biharmonic:` ours.
 """
 
 import argparse
@@ -49,7 +50,7 @@ def attempt(name: str, case: Case, seed: int = 0) -> Outcome:
         from napari_exemplar_inpaint import inpaint, methods
 
         kind, *fields = name.split(":")
-        pairs = (field.split("=") for field in fields)
+        pairs = (field.split("=") for field in fields if field)
         method = methods.get(kind)(**{key: json.loads(value) for key, value in pairs})
         start = time.perf_counter()
         fill = inpaint(damaged, case.mask, method=method, channel_axis=case.channel_axis, seed=seed)
@@ -60,11 +61,17 @@ def attempt(name: str, case: Case, seed: int = 0) -> Outcome:
     return Outcome(case, pasted, seconds)
 
 
-def attempt_all(name: str, work: list[Case], seeds: int = 1) -> list[Outcome]:
+def attempt_all(names: list[str], work: list[Case], seeds: int = 1) -> dict[str, list[Outcome]]:
+    """Take turns case by case, so that a machine's changing speed falls on all alike."""
+    results: dict[str, list[Outcome]] = {name: [] for name in names}
     for warm_up in {(case.kind, case.channel_axis): case for case in work}.values():
-        attempt(name, warm_up)
-    repeats = range(1 if name in PEERS else seeds)
-    return [attempt(name, case, seed) for seed in repeats for case in work]
+        for name in names:
+            attempt(name, warm_up)
+    for seed in range(seeds):
+        for case in work:
+            for name in names:
+                results[name].append(attempt(name, case, seed))
+    return results
 
 
 def summarise(outcomes: Iterable[Outcome], kind: str) -> Summary:
@@ -102,12 +109,11 @@ def main() -> None:
     parser.add_argument("--only", default="", help="only the cases whose name holds this text")
     parser.add_argument("--sheet", help="write a contact sheet of the fills to this PNG")
     parser.add_argument("--more", action="store_true", help="the cases of more_cases.py instead")
-    parser.add_argument("--seeds", type=int, default=1, help="average our methods over so many")
+    parser.add_argument("--seeds", type=int, default=1, help="average over so many runs")
     options = parser.parse_args()
     work = [case for case in (more_cases if options.more else cases)() if options.only in case.name]
-    results = {}
-    for name in options.names:
-        results[name] = attempt_all(name, work, options.seeds)
+    results = attempt_all(options.names, work, options.seeds)
+    for name in results:
         for kind in sorted({case.kind for case in work}):
             print(f"{name:22}{kind:7}{summarise(results[name], kind)}", flush=True)
     if options.sheet:

@@ -1,7 +1,6 @@
 """Fill a window that repeats exactly, as test targets and synthetic images do, by its periods."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -34,9 +33,9 @@ def fill_by_periods(scene: Scene) -> Fill | None:
     return None
 
 
-def _at(array: np.ndarray, points: np.ndarray) -> Any:
+def _at(array: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Look points up in an array; zero outside it."""
-    inside = ((points >= 0) & (points < array.shape)).all(axis=-1)
+    inside = np.asarray(((points >= 0) & (points < array.shape)).all(axis=-1))
     return array[tuple(np.moveaxis(points * inside[..., None], -1, 0))] * inside
 
 
@@ -76,5 +75,5 @@ def _repeats(scene: Scene, shift: np.ndarray) -> bool:
         for move in (shift, -shift)
     )
     both = scene.known[here] & scene.known[there]
-    enough = np.count_nonzero(both) >= max(np.count_nonzero(scene.known) // 8, 16)
+    enough = np.count_nonzero(both) >= max(int(np.count_nonzero(scene.known)) // 8, 16)
     return bool(enough and ((scene.values[here] == scene.values[there]) | ~both[..., None]).all())
