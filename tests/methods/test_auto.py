@@ -95,9 +95,11 @@ def test_a_halo_on_the_rim_is_not_continued(excess):
     assert inpaint(image)[90:105].mean(axis=1) == pytest.approx(100, abs=3)
 
 
-def test_the_flank_of_a_real_object_is_no_halo():
+def test_the_flank_of_a_real_object_is_no_halo(monkeypatch):
     rows = np.arange(200)[:, None]
     truth = 100 + 60 * np.exp(-0.5 * ((rows - 100) / 7) ** 2)
     image = np.random.default_rng(0).normal(truth, 4, (200, 300))
     image[97:104] = np.nan
-    assert inpaint(image)[97:104].mean() > truth[[95, 105]].mean()
+    filled = inpaint(image)
+    monkeypatch.setattr(methods.auto, "without_halo", lambda scene: scene)
+    np.testing.assert_array_equal(filled, inpaint(image))

@@ -157,13 +157,13 @@ def _gain(
     canvas, rim, high_pass = stage.canvas, stage.seam.rim, stage.seam.high_pass(1)
 
     def finest(points: np.ndarray) -> np.ndarray:
-        points = points[:: len(points) // 4096 + 1]
+        points = points[:: len(points) // 2048 + 1]
         return filters.respond(canvas, high_pass, points, stage.channels)
 
     # Matches are smoother than the truth, the more so the more of a patch was guessed. On a thin
     # hole a little less than the full power doesn't show, and is nearer to what was there.
     thick_share = 1.7 if len(canvas.scene.axes) == 3 else 1.12
-    thin_share, rim_share = (1.5, 1.1) if stage.field.ballot.partial else (0.98, 0.88)
+    thin_share, rim_share = (1.6, 1.15) if stage.field.ballot.partial else (0.98, 0.88)
     clear = np.setdiff1d(rim, canvas.around_hole((1, 1, 1)), assume_unique=True)
     gain = np.ones((len(level), 1), np.float32)
     for rows, share in ((thick, thick_share), (~thick, thin_share)):

@@ -19,6 +19,7 @@ _NEARNESS = 0.04  # a match costs this share more for each pixel of distance
 _SCARCE = 0.4  # with a smaller share of whole patches, as among dense dust, partial ones serve too
 _FADE = 1.3  # a vote counts this many times less for each pixel of depth
 _STIFFNESS = (0.01, 0.7, 1.0)
+_SHORT_STIFFNESS = (0.1, 0.5, 1.0)  # or a bright spot on the rim would glow far into the hole
 _MOST_POLISHES = 16
 
 
@@ -85,7 +86,8 @@ class FinestStage(AutoStage):
 
     def __init__(self, scene: Scene, choices: Choices, run: Run, queue: int) -> None:
         super().__init__(scene, choices, run, choices.patch_size, queue)
-        self.seam = Seam(self.canvas, _STIFFNESS)
+        glows = choices.heavy_tailed and choices.thick
+        self.seam = Seam(self.canvas, _SHORT_STIFFNESS if glows else _STIFFNESS)
 
     def inherit(self, coarse: Stage) -> None:
         super().inherit(coarse)

@@ -7,8 +7,8 @@ import numpy as np
 from ..engine.scene import Scene
 from .base import Fill
 
-_PROBES = 64
-_MOST_CANDIDATES = 4096
+_PROBES = 32
+_MOST_CANDIDATES = 1024
 _MOST_CHECKS = 12
 
 
@@ -48,13 +48,17 @@ def _periods(scene: Scene) -> Iterator[np.ndarray]:
     if not len(probes):
         return
     levels = grey[tuple(probes.T)]
-    first = probes[levels.argmax()]  # the brightest value is likely to be rare
-    same = np.flatnonzero((grey == levels.max()) & known)
-    shifts = np.array(np.unravel_index(same, scene.shape)).T - first
+    first = levels.argmax()  # the brightest value is likely to be rare
+    same = np.flatnonzero((grey == levels[first]) & known)
+    flat, seen = grey.reshape(-1), known.reshape(-1)
+    for k in range(1, 4):  # this leaves next to nothing of a real image
+        if probes[first, 2] + k < scene.shape[2] and seen[picks[first] + k]:
+            beside = np.minimum(same + k, len(flat) - 1)
+            same = same[~seen[beside] | (flat[beside] == flat[picks[first] + k])]
+    shifts = np.array(np.unravel_index(same, scene.shape)).T - probes[first]
     shifts = shifts[np.argsort((shifts**2).sum(axis=1), kind="stable")[1:_MOST_CANDIDATES]]
-    for part in (slice(0, None, 16), slice(None)):  # this leaves nothing of a real image
-        landed = probes[part] + shifts[:, None]
-        shifts = shifts[(~_at(known, landed) | (_at(grey, landed) == levels[part])).all(axis=1)]
+    landed = probes + shifts[:, None]
+    shifts = shifts[(~_at(known, landed) | (_at(grey, landed) == levels)).all(axis=1)]
     found: list[np.ndarray] = []
     for _ in range(_MOST_CHECKS):
         if not len(shifts):

@@ -63,7 +63,7 @@ class Auto(Method):
             return repeated
         scene = without_halo(scene)
         # A small knee suits the closest estimate; a large one keeps the noise of bright parts.
-        knee = _knee(scene, 0.4 + self.grain)
+        knee = _knee(scene, 0.4 + 1.6 * self.grain)
         if knee is None:
             return self._fill_scaled(scene, run, heavy_tailed=False)
 
@@ -87,7 +87,8 @@ class Auto(Method):
 
         def shrink(fine: Scene, ratio: tuple[float, ...]) -> Scene:
             coarse = fine.shrink(ratio, trust=0.4)
-            return coarse.with_channels(roughness(fine, coarse)) if fine is scene else coarse
+            wanted = thick and fine is scene
+            return coarse.with_channels(roughness(fine, coarse)) if wanted else coarse
 
         queue = 1 + round(3 * (1 - self.grain))
         scenes, finest = run.team.worth(scene.hole.size, _WORTH_A_THREAD).both(
