@@ -56,7 +56,8 @@ def scaling() -> None:
         figures = []
         for factor in (1, 10):
             image, mask = ball(shape, radius * factor ** (1 / len(shape)))
-            one, two = (least(partial(inpaint, image, mask, workers=n)) for n in (1, 2))
+            fills = [partial(inpaint, image, mask, workers=n) for n in (1, 2)]
+            one, two = np.median([[least(fill, 1) for fill in fills] for _ in range(9)], axis=0)
             tracemalloc.start()
             inpaint(image, mask)
             peak = tracemalloc.get_traced_memory()[1]
