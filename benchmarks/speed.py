@@ -120,7 +120,7 @@ def kernel() -> None:
 
 
 def profile() -> None:
-    """The share of each kernel in the yardstick's time, on one thread."""
+    """The share of each kernel in the sixteen cases' time, on one thread."""
     kernels = {"sweep": "search", "mean": "votes", "best": "votes", "_descend": "solver"}
     kernels |= {"_add_term": "solver", "_along_axis": "filters", "_respond": "filters"}
     for kind in ("large", "thin"):

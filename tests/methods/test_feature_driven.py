@@ -239,3 +239,11 @@ def test_a_hole_that_void_cuts_off_stays_near_the_mean(feature):
     method = FeatureDriven(feature=feature, feature_weight=1, kernel_size=3, patch_size=3)
     fill = inpaint(image, mask, method=method)[mask]
     assert abs(fill.mean() - np.nanmean(image)) < 0.5 * np.nanstd(image)
+
+
+def test_a_hole_too_deep_for_the_pyramid_is_still_given_structure():
+    y, x = np.indices((100, 160))
+    lamps = np.where(np.hypot(y % 32 - 16, x % 32 - 16) < 14, 220.0, 20.0)
+    mask = (y > 10) & (abs(x - 80) < 40)
+    filled = inpaint(lamps * ~mask, mask, method="feature_driven")
+    assert abs(filled - lamps)[mask].mean() < 0.25 * lamps.std()

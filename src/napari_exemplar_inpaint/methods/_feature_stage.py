@@ -12,11 +12,13 @@ from ..engine.distance import Metric, Patch
 from ..engine.field import Field, Search
 from ..engine.morphology import dilate
 from ..engine.scene import Scene
+from . import _starts
 from ._feature_edges import least_within
 from ._feature_models import HEAVIEST, Feature, Model, is_off
 from ._multiscale import Stage
 from .base import Fill, Run
 from .local import relax
+from .newson import percentile_weights
 
 Weights = dict[Bank, Any]
 """Per bank, its λ: a number, or one per pixel of the canvas."""
@@ -83,6 +85,9 @@ class FeatureStage(Stage):
     """
 
     accuracy = 1e-2  # of each update, relative to its step; the next iteration carries on
+
+    # Where the pyramid ends too soon for the hole, a smooth start would stay smooth.
+    peels = False
 
     def __init__(
         self,
@@ -165,7 +170,13 @@ class FeatureStage(Stage):
                 bank.write(channel, sites, self.columns[bank].start + channel * len(bank.filters))
 
     def start(self) -> None:
-        if self.open is None:
+        if self.peels:
+            plain = Canvas(self.canvas.scene, self.canvas.margin)
+            patch = Patch(max(field.patch.radius for field in self.fields))
+            field = Field(plain, patch, Metric([1] * self.channels), self.run.team)
+            _starts.onion(field, self.run.rng, percentile_weights)
+            self.canvas.pixels[self.canvas.hole, : self.channels] = plain.pixels[plain.hole]
+        elif self.open is None:
             super().start()
         else:
             relax(self.canvas, filters.gradient(self.canvas.scene), self.open, self.run, 1e-4)

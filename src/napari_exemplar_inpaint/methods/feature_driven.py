@@ -171,10 +171,12 @@ class FeatureDriven(Method):
         def make_stage(level: Scene) -> FeatureStage:
             stage = FeatureStage(level, models, self.patch_size, self.prefer_near, openness, run)
             stage.iterations, stage.tolerance = self.iterations, self.tolerance
+            stage.peels = self.levels is None and lines is None and len(scenes) < levels
             return stage
 
         size = self._extent()
         # Drawn lines settle the layout themselves, and the coarsest level would merge them.
         levels = self.levels or round(math.log2(2 * thickness(scene) / size)) + (lines is None)
-        stage, energy = descend(pyramid(scene, levels, size), make_stage, run)
+        scenes = pyramid(scene, levels, size)
+        stage, energy = descend(scenes, make_stage, run)
         return stage.outcome(energy)
