@@ -197,7 +197,7 @@ def test_patchmatch_nears_the_exhaustive_search_and_sooner_with_queues():
     excess = {}
     for neighbours in (1, 10):
         searched, rng, excess[neighbours] = field(neighbours), np.random.default_rng(0), []
-        for _ in range(12):
+        for _ in range(24):
             searched.search(rng)
             assert (searched.cost[:, 0] >= exact.cost[:, 0] * (1 - 1e-5)).all()
             excess[neighbours].append(searched.cost[:, 0].sum() / exact.cost.sum() - 1)

@@ -190,3 +190,16 @@ def test_no_chunk_of_a_store_waits_in_memory_for_a_job(mottled, stored):
     with Held() as held:
         da.store(result, np.empty(image.shape, image.dtype), scheduler="sync")
     assert held.most <= 4
+
+
+def test_jobs_can_come_from_dasks_cache(small_jobs):
+    from dask.cache import Cache  # napari turns it on while it draws
+
+    mask = holes("thick")
+    image = data.gravel()[:400, :400]
+    lazy = solve(da.from_array(image, 128), mask, method="harmonic")
+    with Cache(1e9):
+        lazy.pixels()
+        again = lazy.pixels()
+        np.testing.assert_array_equal(lazy.image, inpaint(image, mask, method="harmonic"))
+    assert len(again.coordinates) == mask.sum()

@@ -16,7 +16,8 @@ _FRINGE = 6  # pixels over which a tile fades in
 def enlarged(layouts: Sequence[Layout], window: Box, shape: tuple[int, ...]) -> np.ndarray:
     """Interpolate the layouts over a window; they are kept apart from their offset meanwhile."""
     enlarged = np.full(shape, np.nan)
-    for job, values in layouts:
+    for layout in layouts:
+        job, values = layout.job, layout.values
         assert job.step is not None
         part = Box.within(np.maximum(window.start, job.core.start), window.stop, job.core.stop)
         cut = part.slices_in(job.window)

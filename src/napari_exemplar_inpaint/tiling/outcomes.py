@@ -1,5 +1,6 @@
-"""What jobs return."""
+"""What jobs return. They aren't tuples, which dask's cache (on in napari) would take for tasks."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ class Fringe(NamedTuple):
     share: np.ndarray  # falls from the edge outwards
 
 
-class Filled(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Filled:
     """The pixels that a job filled."""
 
     plane: Plane
@@ -30,10 +32,11 @@ class Filled(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return sum(item.nbytes for item in self if isinstance(item, np.ndarray))
+        return sum(item.nbytes for item in vars(self).values() if isinstance(item, np.ndarray))
 
 
-class Layout(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Layout:
     """A coarse fill of a thick hole."""
 
     job: Job
