@@ -110,11 +110,11 @@ def test_the_energy_never_rises():
     image, mask = noisy()
     models = mixture(np.random.default_rng(1).random(image.shape))
     method = FeatureDriven(
-        models=models, prefer_near=0, levels=1, tolerance=0, edges=np.eye(56, 60)
+        models=models, prefer_near=0, levels=1, tolerance=0, iterations=30, edges=np.eye(56, 60)
     )
     (energy,) = solve(image, mask, method=method).energy
     assert (np.diff(energy) <= 1e-5 * energy[0]).all()
-    assert energy[-1] < 0.9 * energy[0]
+    assert energy[-1] < 0.8 * energy[0]
 
 
 def test_settings_replay_with_kernels_and_maps():

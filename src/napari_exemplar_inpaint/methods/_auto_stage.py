@@ -74,7 +74,7 @@ class AutoStage(Stage):
 
 
 class CoarseStage(AutoStage):
-    """Matches roughness beside values, and lets the hole's edge outvote its inside."""
+    """Matches any roughness beside values, and lets the hole's edge outvote its inside."""
 
     def __init__(self, scene: Scene, choices: Choices, run: Run) -> None:
         super().__init__(scene, choices, run, choices.coarse_patch_size)
