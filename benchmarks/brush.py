@@ -18,7 +18,7 @@ from qtpy.QtTest import QTest
 from skimage import data
 
 from napari_exemplar_inpaint import api
-from napari_exemplar_inpaint.widgets.brush import BrushWidget
+from napari_exemplar_inpaint.widgets.brush.widget import BrushWidget
 
 TILE = data.gravel().astype(np.uint16) * 200
 

@@ -16,9 +16,9 @@ import numpy as np
 from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint import inpaint
-from napari_exemplar_inpaint.engine.canvas import Canvas
-from napari_exemplar_inpaint.engine.distance import Metric, Patch, patch_distance, tabulate
-from napari_exemplar_inpaint.engine.scene import Scene
+from napari_exemplar_inpaint.engine.core.canvas import Canvas
+from napari_exemplar_inpaint.engine.core.scene import Scene
+from napari_exemplar_inpaint.engine.matching.distance import Metric, Patch, patch_distance, tabulate
 
 from .cases import cases
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from napari_exemplar_inpaint import methods
-from napari_exemplar_inpaint.methods.parameters import Parameter
+from napari_exemplar_inpaint.methods.shared.parameters import Parameter
 
 HEAD = """\
 # Parameters

@@ -4,7 +4,7 @@ from hypothesis import HealthCheck, settings
 from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint import methods
-from napari_exemplar_inpaint.tiling import plan
+from napari_exemplar_inpaint.tiling.planning import plan
 
 # Seeded and quick; the first example may compile kernels, so none has a deadline.
 settings.register_profile(

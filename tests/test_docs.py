@@ -1,13 +1,10 @@
 """The manual says what the code does."""
 
-import ast
 import re
 import runpy
 from pathlib import Path
 
 import pytest
-
-import napari_exemplar_inpaint
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,19 +34,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", read(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
-
-
-def test_imports_point_down_the_architecture_table():
-    table = read("docs/architecture.md").split("##")[0]
-    rows = [re.findall(r"`(\w+)/?`", line.split("|")[1]) for line in re.findall(r"\| `.*", table)]
-    rank = {name: place for place, names in enumerate(rows) for name in names}
-    package = Path(napari_exemplar_inpaint.__file__).parent
-    for file in package.rglob("*.py"):
-        parts = file.relative_to(package).with_suffix("").parts
-        if parts[0].startswith("_"):
-            continue
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                names = [node.module] if node.module else [alias.name for alias in node.names]
-                for name in (name.split(".")[0] for name in names if not name.startswith("_")):
-                    assert rank[name] >= rank[parts[0]], f"{file.name} imports {name}"

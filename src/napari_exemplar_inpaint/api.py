@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from . import arguments, settings
-from .engine.threads import available_cores
+from .engine.core.threads import available_cores
 from .methods import Method
 from .solution import Solution
-from .tiling.eager import EagerResults, Preview
 from .tiling.inputs import Input, Unmeasured, is_lazy, nonzero
-from .tiling.progress import Progress
-from .tiling.results import Results
+from .tiling.running.eager import EagerResults, Preview
+from .tiling.running.progress import Progress
+from .tiling.running.results import Results
 from .tiling.work import plan_work
 
 _warm = False
@@ -129,7 +129,7 @@ def solve(
     work = plan_work(axes, inputs, chosen, seed, sizes, unmeasured, reporter.check)
     results: Results
     if is_lazy(image):
-        from .tiling.lazy import LazyResults
+        from .tiling.running.lazy import LazyResults
 
         results = LazyResults(work, workers or 1)
     else:

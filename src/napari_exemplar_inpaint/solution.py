@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .tiling.axes import Axes, Plane
-from .tiling.plan import Job
-from .tiling.results import Results
+from .tiling.planning.plan import Job
+from .tiling.running.results import Results
 
 
 class FilledPixels(NamedTuple):

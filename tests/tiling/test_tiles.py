@@ -11,7 +11,7 @@ from scipy import ndimage as ndi
 from skimage import data, draw
 
 from napari_exemplar_inpaint import inpaint, methods, solve
-from napari_exemplar_inpaint.tiling import lazy
+from napari_exemplar_inpaint.tiling.running import lazy
 
 
 def holes(kind, side=400):

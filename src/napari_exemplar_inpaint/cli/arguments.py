@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from .. import methods
 from .._version import __version__
 from ..files.formats import EXTENSIONS
-from ..methods.parameters import Parameter
+from ..methods.shared.parameters import Parameter
 
 PROGRAM = "exemplar-inpaint"
 _PREFIX = "parameter "

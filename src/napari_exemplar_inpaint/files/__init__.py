@@ -1,5 +1,5 @@
 """Images and masks in files, to arrays and back."""
 
-from .store import save_zarr
+from .store.saving import save_zarr
 
 __all__ = ["save_zarr"]

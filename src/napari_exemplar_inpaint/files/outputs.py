@@ -14,11 +14,12 @@ import numpy as np
 
 from ..settings import describe, save_settings
 from ..solution import Solution
-from . import formats, ome
+from . import formats
 from .blocks import Progress, part_of
 from .geometry import name_unknown_axes
 from .image_file import ImageFile, unnamed_axes
-from .store import Content, check_path, write_store
+from .store import ome
+from .store.saving import Content, check_path, write_store
 
 _SETTINGS, _MASK, _NNF = ".settings.json", ".filled", ".nnf.npy"
 _MASK_EXTENSIONS = {

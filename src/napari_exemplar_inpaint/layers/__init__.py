@@ -1,13 +1,13 @@
 """napari layers in, napari layers out: all that the widgets do, for scripts. Needs no Qt."""
 
-from .brush import HealingBrush
+from .brush.healing import HealingBrush
 from .inputs import new_mask
-from .mask_making import labels_from
-from .masks import mask_on_image
-from .origin import outline_source, source_of
-from .record import as_python, methods_sentence, replay_layers, save_result, settings_of
-from .results import inpaint_layers, overlay, solution_of
-from .viewing import flip, keep_result, show_result
+from .masks.making import labels_from
+from .masks.placing import mask_on_image
+from .result.building import inpaint_layers, overlay, solution_of
+from .result.origin import outline_source, source_of
+from .result.record import as_python, methods_sentence, replay_layers, save_result, settings_of
+from .result.viewing import flip, keep_result, show_result
 
 __all__ = [
     "HealingBrush",

@@ -11,10 +11,10 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from .. import masks
-from .mask_geometry import Box, box_shape, combine, data_to_data, to_world
-from .mask_making import MASK_COLOURS
-from .mask_rasters import footprint, full_resolution, read, selection
-from .masks import mask_on_image
+from .masks.geometry import Box, box_shape, combine, data_to_data, to_world
+from .masks.making import MASK_COLOURS
+from .masks.placing import mask_on_image
+from .masks.rasters import footprint, full_resolution, read, selection
 from .pyramid import lazy_array
 
 GRID = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")

@@ -11,8 +11,8 @@ import numpy as np
 from dask.array.core import normalize_chunks, slices_from_chunks
 from scipy import ndimage
 
-from .mask_geometry import Box, box_shape
-from .mask_rasters import read
+from .masks.geometry import Box, box_shape
+from .masks.rasters import read
 
 _CHUNK = 1024
 _TILE = 256

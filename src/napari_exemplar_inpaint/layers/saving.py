@@ -7,7 +7,7 @@ from typing import Any
 
 from ..files.blocks import Progress
 from ..files.geometry import Geometry, default_axes
-from ..files.store import Content, write_store
+from ..files.store.saving import Content, write_store
 
 _AXES = {"time": "t", "channel": "c", **{letter: letter for letter in "tczyx"}}
 

@@ -1,13 +1,12 @@
 """The inpainting methods. Pass one, or its name, as ``method=``."""
 
-from ._feature_models import Feature, Model
 from .arias import NLGradientMedians, NLMeans, NLMedians, NLPoisson
 from .auto import Auto
-from .base import Method
-from .feature_driven import FeatureDriven
+from .feature_driven import Feature, FeatureDriven, Model
 from .graph_cut import GraphCut
-from .local import Biharmonic, Harmonic
 from .newson import Newson
+from .shared.base import Method
+from .smooth import Biharmonic, Harmonic
 
 __all__ = [
     "Auto",

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ..engine.canvas import Canvas
-from ..engine.distance import Metric, Patch
-from ..engine.field import Field
-from ..engine.resample import gaussian, window
-from ..engine.scene import Scene, pyramid
-from ..engine.texture import texture_features
-from . import _starts
-from ._multiscale import Stage, descend, thickness
-from .base import Fill, Method, Run
-from .parameters import iterations, parameter, patch_size, tolerance
+from ..engine.core.canvas import Canvas
+from ..engine.core.resample import gaussian, window
+from ..engine.core.scene import Scene, pyramid
+from ..engine.matching.distance import Metric, Patch
+from ..engine.matching.field import Field
+from ..engine.matching.texture import texture_features
+from .shared import starts
+from .shared.base import Inpainted, Method, Run
+from .shared.multiscale import Stage, descend, thickness
+from .shared.parameters import iterations, parameter, patch_size, tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +63,7 @@ class Newson(Method):
         maximum=100,
     )
 
-    def _fill(self, scene: Scene, run: Run) -> Fill:
+    def _fill(self, scene: Scene, run: Run) -> Inpainted:
         channels = scene.channels
         levels = self.levels or max(int(math.log2(2 * thickness(scene) / self.patch_size)), 1)
         if self.texture_weight:
@@ -108,13 +108,15 @@ class _Stage(Stage):
         weights = [1 / channels] * channels + [method.texture_weight / 3] * (
             scene.channels - channels
         )
-        super().__init__(canvas, [Field(canvas, patch, Metric(weights), run.team)], channels, run)
+        super().__init__(
+            canvas, [Field(canvas, patch, Metric(weights), run.threads)], channels, run
+        )
 
     def start(self) -> None:
         if self.method.start == "onion":
-            _starts.onion(self.field, self.run.rng, percentile_weights)
+            starts.onion(self.field, self.run.rng, percentile_weights)
         else:
-            getattr(_starts, self.method.start)(self.canvas)
+            getattr(starts, self.method.start)(self.canvas)
 
     def search(self, iteration: int) -> None:
         self.field.search(self.run.rng, self.method.passes, enough=0.01)

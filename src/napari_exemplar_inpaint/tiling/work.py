@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..methods.base import Method
+from ..methods.shared.base import Method
 from .axes import Axes, Plane
-from .census import Census
 from .inputs import Input, Unmeasured
-from .jobs import Recipe
-from .plan import Job, Planner
+from .job.fill import Recipe
+from .planning.census import Census
+from .planning.plan import Job, Planner
 
 
 @dataclass(frozen=True)

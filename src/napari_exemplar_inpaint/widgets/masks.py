@@ -13,13 +13,13 @@ from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 from .. import masks
 from ..files.blocks import in_regular_chunks
 from ..layers.inputs import unwrap
-from ..layers.mask_making import layer_of, store
-from ..layers.mask_rasters import full_resolution
-from .choices import ImageChoice
-from .controls import button, combo, form, numbers_in, tip
-from .gl_guard import guard_removals
-from .messages import amount
-from .runner import Runner, Task
+from ..layers.masks.making import layer_of, store
+from ..layers.masks.rasters import full_resolution
+from .shared.choices import ImageChoice
+from .shared.controls import button, combo, form, numbers_in, tip
+from .shared.gl_guard import guard_removals
+from .shared.messages import amount
+from .shared.runner import Runner, Task
 
 
 class _Finder(NamedTuple):

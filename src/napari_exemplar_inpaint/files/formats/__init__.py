@@ -5,7 +5,7 @@ from pathlib import Path
 from types import ModuleType
 
 from ..image_file import ImageFile, unreadable
-from ..store import is_store
+from ..store.saving import is_store
 
 EXTENSIONS = {
     **dict.fromkeys([".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf"], "tiff"),

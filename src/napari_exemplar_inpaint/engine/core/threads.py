@@ -1,0 +1,86 @@
+"""Spread independent pieces of work over threads."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def spans(count: int, least: int, most: int = 1 << 14) -> list[tuple[int, int]]:
+    """Cut ``range(count)`` into pieces that depend on nothing but the arguments.
+
+    A piece has at least `least` items, to be worth a thread, and at most about `most`, so that a
+    cancelled run stops soon.
+    """
+    pieces = max(min(count // least, 8) & ~1, -(-count // most), 1)
+    return [(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
+
+class ThreadPool:
+    """Threads that share out work. The caller works too, so calls can nest without deadlock.
+
+    Parameters
+    ----------
+    workers
+        The number of threads, the caller's included.
+    check
+        Called before each piece of work; it stops the run by raising.
+    """
+
+    def __init__(self, workers: int = 1, check: Callable[[], None] = lambda: None) -> None:
+        self.workers = workers
+        self.check = check
+        self._pool = ThreadPoolExecutor(workers - 1, "inpaint") if workers > 1 else None
+
+    def __enter__(self) -> "ThreadPool":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._pool:
+            self._pool.shutdown()
+
+    def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """Return ``[function(item) for item in items]``."""
+        results: list[Any] = [None] * len(items)
+        waiting = list(range(len(items) - 1, -1, -1))
+
+        def work() -> None:
+            try:
+                while True:
+                    try:
+                        index = waiting.pop()
+                    except IndexError:
+                        return
+                    self.check()
+                    results[index] = function(items[index])
+            finally:
+                waiting.clear()
+
+        extra = min(self.workers, len(items)) - 1
+        helpers = [self._pool.submit(work) for _ in range(extra)] if self._pool else []
+        try:
+            work()
+        finally:
+            errors = [helper.exception() for helper in helpers if not helper.cancel()]
+        for error in errors:
+            if error:
+                raise error
+        return results
+
+    def worth(self, size: int, least: int) -> "ThreadPool":
+        """Give this threads for work of at least that size, and otherwise the caller alone."""
+        return self if size >= least else ThreadPool(1, self.check)
+
+    def both(self, first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:
+        """Return ``first(), second()``."""
+        results: list[Any] = self.map(lambda task: task(), [first, second])
+        return results[0], results[1]

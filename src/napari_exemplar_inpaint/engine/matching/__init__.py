@@ -1,0 +1,1 @@
+"""Patch distances, PatchMatch and voting."""

@@ -1,0 +1,300 @@
+"""The nearest-neighbour field of one level: search for it, vote with it, hand it down."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.canvas import Canvas
+from ..core.resample import resample, window
+from ..core.threads import ThreadPool, spans
+from ..core.vectors import LANES
+from . import voting
+from .distance import Metric, Patch, tabulate
+from .patchmatch import JUMPS, PENALTY_UNIT, Matches, PixelWeights, Space, Sweep, sweep
+
+_NO_JUMPS = np.zeros((0, JUMPS), np.int64)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Which exemplars a field considers.
+
+    Attributes
+    ----------
+    queue
+        Neighbours kept per patch.
+    near_factor, near_term
+        An exemplar ``r`` pixels away costs ``distance * (1 + near_factor * r) + near_term * r``.
+    reach
+        How far, per axis, a feature looks beyond its own pixel.
+    scarce
+        Partly known patches serve too when the whole ones are fewer than this share of the pixels
+        that may be copied. With no whole one they always do.
+    rim
+        If given, only patches centred within so many pixels of the hole are matched.
+    sparse_votes
+        Whether only every other patch that covers a pixel votes on it, as on a chessboard.
+    coherence
+        The share by which a random find must beat a match. Neighbours' matches need no lead, so
+        larger regions are copied whole.
+    """
+
+    queue: int = 1
+    near_factor: float = 0.0
+    near_term: float = 0.0
+    reach: tuple[int, ...] = (0, 0, 0)
+    scarce: float = 0.1
+    rim: int | None = None
+    sparse_votes: bool = False
+    coherence: float = 0.0
+
+
+class Field:
+    """For every patch that touches the hole, its most similar exemplars.
+
+    The canvas's margin must be at least the patch's radius.
+
+    Attributes
+    ----------
+    targets
+        The centres of those patches, in scan order.
+    shift, cost, error
+        Per target and place in its queue: the step to the exemplar (zero if there is none yet),
+        and the distance to it with and without penalties.
+    source
+        Per pixel, whether its features may be copied.
+    """
+
+    def __init__(
+        self,
+        canvas: Canvas,
+        patch: Patch,
+        metric: Metric,
+        threads: ThreadPool,
+        search: Search | None = None,
+    ) -> None:
+        search = search or Search()
+        self.canvas, self.patch, self.threads = canvas, patch, threads
+        touching = np.add(patch.radius, search.reach)
+        self.targets = canvas.around_hole(np.minimum(touching, search.rim or touching).tolist())
+        self.slots = canvas.slots(self.targets)
+        shape = (len(self.targets) + 1, search.queue)
+        self._matches = Matches(
+            np.zeros(shape, np.int32),
+            np.full(shape, np.inf, np.float32),
+            np.zeros(shape, np.float32),
+        )
+        self.shift, self.cost, self.error = (array[:-1] for array in self._matches)
+        self.source, self.grades, partial = _exemplars(canvas, patch, search)
+        self._space = Space(
+            canvas.data,
+            canvas.features,
+            canvas.strides,
+            self.targets,
+            self.slots,
+            self.grades,
+            np.flatnonzero(self.grades != 0),
+            _places(canvas),
+            np.float32(search.near_factor),
+            np.float32(search.near_term),
+            np.float32(1 - search.coherence),
+        )
+        steps, shares = patch.lay_out(canvas)
+        # Each row of a patch has an odd length, so every other pixel makes a chessboard.
+        voters = slice(len(steps) // 2 % 2, None, 2) if search.sparse_votes else slice(None)
+        steps, shares = steps[voters].copy(), shares[voters].copy()
+        self.voters = voting.Voters(
+            self.slots, self._matches.shift, steps, shares, self.source, partial
+        )
+        self._table, self._norms = tabulate(canvas, patch, metric)
+        self._direction = -1
+        self.set_pixel_weights(canvas.valid)
+
+    def set_pixel_weights(
+        self, pixel_weights: np.ndarray, columns: Sequence[int] | None = None
+    ) -> None:
+        """Weigh each pixel of the target patches; void must get zero.
+
+        They are per pixel, or ``(pixel, column)`` with `columns` naming each feature's column.
+        """
+        pixel_weights = pixel_weights.reshape(self.canvas.size, -1)
+        lanes = self._table.pixel * pixel_weights.shape[1]
+        if columns is not None:
+            lanes += np.asarray(columns)[self._table.feature]
+        odd = (
+            (pixel_weights != 1).any(axis=1)
+            if pixel_weights.shape[1] > 1
+            else pixel_weights[:, 0] != pixel_weights.dtype.type(1)
+        )
+        uneven = self.canvas.near(odd, self.patch.radius)[self.targets]
+        values = np.ascontiguousarray(pixel_weights, np.float32).reshape(-1)
+        self._pixel_weights = PixelWeights(
+            values, pixel_weights.shape[1], lanes, uneven, self._whole()
+        )
+
+    def open_pixel_weights(self) -> np.ndarray:
+        """Give a weight per ``(pixel, feature)``, at first zero, to change between searches."""
+        values, uneven = np.zeros_like(self.canvas.data), np.ones(len(self.targets), bool)
+        self._pixel_weights = PixelWeights(
+            values, self.canvas.features, self._table.pixel[:0], uneven, self._whole()
+        )
+        return values[:-LANES].reshape(self.canvas.pixels.shape)
+
+    def _whole(self) -> np.ndarray:
+        return np.full(len(self.targets), self._table.weights.sum(), np.float32)
+
+    @property
+    def mean_cost(self) -> np.ndarray:
+        """Each target's best cost, scaled up as if all of its patch had counted."""
+        covered = np.maximum(self._pixel_weights.covered, np.float32(1e-12))
+        return self.cost[:, 0] * (self._table.weights.sum() / covered)
+
+    def search(
+        self,
+        rng: np.random.Generator,
+        passes: int = 1,
+        radius: float | None = None,
+        *,
+        draws: int = 0,
+        shrink: float = 0.5,
+        active: np.ndarray | None = None,
+        enough: float = 0.0,
+    ) -> None:
+        """Run PatchMatch on the canvas as it is now. No match gets worse.
+
+        The random search starts at `radius` (the whole canvas if ``None``) and narrows by
+        `shrink`; `draws` more tries go anywhere. `active` picks the targets to search for. The
+        passes end early when one lowers the total cost by less than the share `enough`.
+        """
+        scene = self.canvas.scene
+        radius = max(scene.shape) if radius is None else radius
+        count = int(np.log(radius) / -np.log(shrink) + 1 + 1e-9) if radius >= 1 else 0
+        radii = np.ceil(radius * shrink ** np.arange(count)[:, None] / scene.steps - 1e-9)
+        radii = np.minimum(radii, np.subtract(scene.shape, 1)).astype(np.int64)
+        cost = np.inf
+        for index in range(passes):
+            self._direction *= -1
+            seed = np.uint64(rng.integers(1 << 63))
+            jumps = np.zeros((count, JUMPS), np.int64)
+            for axis in scene.axes:
+                reach = radii[:, axis, None]
+                moves = (rng.random(jumps.shape) * (2 * reach + 1)).astype(np.int64) - reach
+                jumps += moves * self.canvas.strides[axis]
+            self._sweep(Sweep(self._direction, index == 0, True, jumps, draws, seed), active)
+            if enough:
+                cost, before = self.cost[self.shift != 0].sum(dtype=np.float64), cost
+                if cost >= (1 - enough) * before:
+                    break
+
+    def search_exactly(self) -> None:
+        """Compare every target with every exemplar."""
+        self._sweep(Sweep(1, True, False, _NO_JUMPS, self.canvas.size, np.uint64(0)), None, most=64)
+
+    def rescore(self) -> None:
+        """Measure the present matches on the canvas as it is now."""
+        self._sweep(Sweep(1, True, False, _NO_JUMPS, 0, np.uint64(0)), None)
+
+    def _sweep(self, plan: Sweep, active: np.ndarray | None, most: int = 1 << 14) -> None:
+        before = self._matches.shift.copy()
+        if active is None:
+            active = np.ones(len(self.targets), bool)
+        fixed = (
+            self._space,
+            self._table,
+            self._norms,
+            self._pixel_weights,
+            self._matches,
+            before,
+            active,
+        )
+        self.threads.map(
+            lambda span: sweep(*fixed, plan, *span, np.empty_like(self._table.weights)),
+            spans(len(self.targets), 2500, min(most, self._band)),
+        )
+
+    @property
+    def _band(self) -> int:
+        """Targets per piece of work, few enough for a cancelled run to stop soon."""
+        return max(256, (1 << 21) // (len(self._table.starts) * self.shift.shape[1]))
+
+    def vote(
+        self, weights: np.ndarray, points: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Average what the exemplars say about `points`, by default the hole.
+
+        `weights` is per target, or per target and place. Returns the mean features, as
+        ``(point, feature)``, and the weight behind each point.
+        """
+        canvas = self.canvas
+        at = canvas.hole if points is None else points
+        shift = np.ascontiguousarray(self._matches.shift.T)
+        padded = np.zeros(shift.shape, np.float32)
+        padded[:, :-1] = weights.reshape(len(self.targets), -1).T
+        padded[shift == 0] = 0
+        out = np.empty((len(at), -(-canvas.features // LANES) * LANES), np.float32)
+        totals = np.empty(len(at), np.float32)
+
+        def count(span: tuple[int, int]) -> None:
+            rows = slice(*span)
+            arrays = at[rows], out[rows], totals[rows]
+            voting.mean(self.voters, shift, padded, canvas.data, canvas.features, *arrays)
+
+        self.threads.map(count, spans(len(at), 6000, self._band))
+        return out[:, : canvas.features], totals
+
+    def best(
+        self, scores: np.ndarray | None = None, points: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Find, for each of `points`, the target of highest score among those that cover it.
+
+        By default the points are the hole, and the best target is the one with the lowest cost.
+        """
+        if scores is None:
+            scores = 1 / (self.cost[:, 0] + np.float32(1e-12))
+        padded = np.append(scores * (self.shift[:, 0] != 0), 0).astype(np.float32)
+        hole = self.canvas.hole if points is None else points
+        out = np.empty(len(hole), np.int64)
+        self.threads.map(
+            lambda span: voting.best(self.voters, padded, hole[slice(*span)], out[slice(*span)]),
+            spans(len(hole), 16000),
+        )
+        return out
+
+    def inherit(self, coarse: "Field") -> None:
+        """Start from the next coarser level's matches, scaled up, where they are still allowed."""
+        canvas, above = self.canvas, coarse.canvas
+        rows = coarse.slots[canvas.parents(self.targets, above)]
+        origins, ratio = above.coordinates(coarse.targets), np.array(above.scene.ratio)[:, None]
+        for place in range(min(self.shift.shape[1], coarse.shift.shape[1])):
+            moves = above.coordinates(coarse.targets + coarse.shift[:, place]) - origins
+            shift = np.append(canvas.strides @ np.rint(moves * ratio).astype(np.int64), 0)[rows]
+            allowed = self.grades.take(self.targets + shift, mode="clip") != 0
+            self.shift[:, place] = shift * allowed
+            self.cost[:, place] = np.where(
+                self.shift[:, place], coarse._matches.cost[rows, place], np.inf
+            )
+            self.error[:, place] = coarse._matches.error[rows, place]
+
+
+def _exemplars(canvas: Canvas, patch: Patch, search: Search) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Give the pixels that may be copied, each centre's grade, and whether some are partial."""
+    source = canvas.source
+    if any(search.reach):
+        clean = source & ~canvas.near(canvas.pad(canvas.scene.hole), search.reach)
+        source = clean if clean.any() else source
+    whole = ~canvas.near(~source, patch.radius)
+    if np.count_nonzero(whole) > search.scarce * np.count_nonzero(source):
+        return source, whole.view(np.uint8), False
+    # What such a patch lacks is compared at its present estimate, but never copied.
+    boxes = [window(n, np.ones(2 * r + 1)) for n, r in zip(canvas.shape, patch.radius, strict=True)]
+    lacking = resample(~source.reshape(canvas.shape), boxes).reshape(-1)
+    return source, ((1.5 + 2 * PENALTY_UNIT * lacking) * source).astype(np.uint8), True
+
+
+def _places(canvas: Canvas) -> np.ndarray:
+    """Give each coordinate its position; a mirror image is where its original is."""
+    places = np.arange(max(canvas.shape), dtype=np.float32) + np.zeros((3, 1), np.float32)
+    if canvas.scene.mirrored:
+        places = np.minimum(places, np.array(canvas.shape)[:, None] - 1 - places)
+    return (places * canvas.scene.steps[:, None]).astype(np.float32)

@@ -1,0 +1,1 @@
+"""Least-squares fills: filters as equations, and their solvers."""

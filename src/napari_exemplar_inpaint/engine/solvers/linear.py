@@ -1,0 +1,198 @@
+"""The least-squares update: the hole whose filter responses are closest to wanted ones."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.canvas import Canvas
+from ..core.compiling import kernel
+from ..core.scene import paste
+from ..core.vectors import LANES, divide, fma, load, multiply, splat, store, subtract, total
+from .filters import Filter, respond
+
+
+class Term(NamedTuple):
+    """``sum(weight * (filter(image) - wanted) ** 2)`` over the sites."""
+
+    filter: Filter
+    weight: np.ndarray | float  # per site
+    wanted: np.ndarray | float  # (site, channel)
+
+
+class System(NamedTuple):
+    """The normal equations for the change of each hole pixel, one row of a stencil per pixel."""
+
+    entries: np.ndarray  # (pixel, stencil)
+    columns: np.ndarray  # the same; the number of pixels where the neighbour isn't in the hole
+    right: np.ndarray  # (pixel, channel)
+
+
+@kernel
+def _add_term(
+    hole: np.ndarray,
+    slots: np.ndarray,
+    valid: np.ndarray,
+    steps: np.ndarray,
+    taps: np.ndarray,
+    pairs: np.ndarray,
+    weight: np.ndarray,
+    residual: np.ndarray,
+    entries: np.ndarray,
+    right: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    for n in range(len(hole)):
+        for a in range(len(steps)):
+            site = hole[n] - steps[a]
+            row = np.uint64(slots[np.uint64(site)])
+            if row == np.uint64(len(weight)):
+                continue
+            # The first tap is the site's own, which takes over those that land on void.
+            scratch[0] = taps[0]
+            for b in range(1, len(steps)):
+                scratch[b] = taps[b] * valid[np.uint64(site + steps[b])]
+                scratch[0] += taps[b] - scratch[b]
+            factor = weight[row] * scratch[a]
+            for b in range(len(steps)):
+                entries[n, np.uint64(pairs[a, b])] += factor * scratch[b]
+            for channel in range(right.shape[1]):
+                right[n, channel] += factor * residual[row, channel]
+
+
+def assemble(
+    canvas: Canvas,
+    sites: np.ndarray,
+    terms: Sequence[Term],
+    channels: int,
+    among: np.ndarray | None = None,
+) -> System:
+    """Build the equations (Reshniak et al. 2020, 3.9) for the first `channels` features.
+
+    `sites` are the pixels at which the terms are given: all those within the filters' reach of the
+    hole. The canvas's margin must be twice that reach. The columns count `among` these pixels,
+    by default the hole.
+    """
+    hole, slots = canvas.hole, canvas.slots(sites)
+    taps = [_site_first(term.filter, canvas) for term in terms]
+    spans = [steps[None, :] - steps[:, None] for steps, _ in taps]
+    stencil = np.unique(np.concatenate([span.reshape(-1) for span in spans]))
+    entries, right = np.zeros((len(hole), len(stencil))), np.zeros((len(hole), channels))
+    for term, (steps, weights), span in zip(terms, taps, spans, strict=True):
+        residual = np.subtract(
+            term.wanted, respond(canvas, term.filter, sites, channels), dtype=np.float32
+        )
+        weight = np.broadcast_to(term.weight, len(sites)).astype(np.float32)
+        pairs, scratch = np.searchsorted(stencil, span), np.empty(len(steps))
+        _add_term(
+            hole,
+            slots,
+            canvas.valid,
+            steps,
+            weights,
+            pairs,
+            weight,
+            residual,
+            entries,
+            right,
+            scratch,
+        )
+    # A hole that void cuts off has no unique fill; this keeps it as it is.
+    diagonal = entries[:, len(stencil) // 2]
+    diagonal += 1e-15 * diagonal + 1e-20
+    return System(
+        entries, canvas.slots(hole if among is None else among).take(hole[:, None] + stencil), right
+    )
+
+
+def _site_first(filter: Filter, canvas: Canvas) -> tuple[np.ndarray, np.ndarray]:
+    steps = filter.moves @ canvas.strides
+    own = steps == 0
+    return np.append(0, steps[~own]), np.append(filter.weights[own].sum(), filter.weights[~own])
+
+
+@kernel
+def _descend(
+    entries: np.ndarray,
+    columns: np.ndarray,
+    work: np.ndarray,
+    tolerance: float,
+    iterations: int,
+) -> None:
+    count, width = entries.shape
+    solution, residual, direction, product = work[0], work[1], work[2], work[3]
+    tiny, previous, first = splat(1e-30), splat(1), np.float32(0)
+    size = tiny
+    for n in range(count):
+        value = load(residual, n * LANES)
+        for k in range(width if len(solution) > count + 1 else 0):  # the values beyond the hole
+            value = fma(splat(-entries[n, k]), load(solution, columns[n, k] * LANES), value)
+        store(residual, n * LANES, value)
+        size = fma(value, multiply(value, splat(1 / entries[n, width // 2])), size)
+    for _ in range(iterations):
+        first = max(first, total(size))
+        if total(size) <= max(tolerance * tolerance * first, 1e-12):
+            break
+        keep = divide(size, previous)
+        for n in range(count):
+            value = multiply(load(residual, n * LANES), splat(1 / entries[n, width // 2]))
+            store(direction, n * LANES, fma(keep, load(direction, n * LANES), value))
+        curvature = tiny
+        for n in range(count):
+            value = splat(0)
+            for k in range(width):
+                value = fma(splat(entries[n, k]), load(direction, columns[n, k] * LANES), value)
+            store(product, n * LANES, value)
+            curvature = fma(value, load(direction, n * LANES), curvature)
+        stride, previous, size = divide(size, curvature), size, tiny
+        for n in range(count):
+            at = n * LANES
+            store(solution, at, fma(stride, load(direction, at), load(solution, at)))
+            value = subtract(load(residual, at), multiply(stride, load(product, at)))
+            store(residual, at, value)
+            size = fma(value, multiply(value, splat(1 / entries[n, width // 2])), size)
+
+
+def solve_roughly(
+    system: System, tolerance: float = 1e-2, iterations: int = 60, beyond: np.ndarray | None = None
+) -> np.ndarray:
+    """Run a few conjugate-gradient steps in single precision, on eight channels at once.
+
+    That is enough where every pixel is near known ones or attached to a wanted value. If the
+    columns go on past the hole's pixels, `beyond` gives the fixed change at those.
+    """
+    count = len(system.entries)
+    beyond = system.right[:0] if beyond is None else beyond
+    entries = system.entries.astype(np.float32, copy=False)
+    change = np.empty((count, beyond.shape[1]), np.float32)
+    for first in range(0, beyond.shape[1], LANES):
+        lanes = slice(first, first + LANES)
+        work = np.zeros((4, count + len(beyond) + 1, LANES), np.float32)
+        paste(work[0, count:-1], beyond[:, lanes])
+        paste(work[1, :count], system.right[:, lanes])
+        _descend(entries, system.columns, work, tolerance, iterations)
+        paste(change[:, lanes], work[0, :count, : change[:, lanes].shape[1]])
+    return change
+
+
+def minimise(
+    canvas: Canvas,
+    sites: np.ndarray,
+    terms: Sequence[Term],
+    channels: int,
+    check: Callable[[], None] = lambda: None,
+    tolerance: float = 1e-6,
+) -> None:
+    """Set the hole's first `channels` features to the minimiser of the terms; see `assemble`."""
+    from .multigrid import solve
+
+    system = assemble(canvas, sites, terms, channels)
+    change = solve(
+        system.entries,
+        system.columns,
+        system.right,
+        canvas.coordinates(canvas.hole),
+        tolerance,
+        check,
+    )
+    canvas.pixels[canvas.hole, :channels] += change

@@ -1,0 +1,1 @@
+"""Save a solution as zarr or OME-Zarr."""

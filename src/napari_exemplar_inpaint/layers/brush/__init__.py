@@ -1,0 +1,1 @@
+"""The healing brush, without its widget."""

@@ -1,0 +1,232 @@
+"""The healing brush: strokes filled one by one in a working copy. Needs no viewer and no Qt."""
+
+import copy
+import math
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Image
+
+from ...files.store.saving import Content
+from ..inputs import unwrap
+from ..lineage import derive
+from ..masks.making import layer_of
+from ..saving import save_like
+from . import record as brush_record
+from .history import History
+from .strokes import Stroke
+
+__all__ = ["HealingBrush"]
+
+KEY = "exemplar_inpaint_brush"  # of the record, in the layers' metadata
+
+
+class HealingBrush:
+    """Heal an Image layer stroke by stroke, with undo, redo and a record.
+
+    The layer's own data is never changed. A lazy, multiscale or very large image is neither loaded
+    nor copied: only the healed pixels are kept.
+
+    Parameters
+    ----------
+    image
+        The layer to heal.
+
+    Attributes
+    ----------
+    layer : napari.layers.Image
+        The working copy, placed and coloured like `image`. It follows every stroke.
+    mask_layer : napari.layers.Labels
+        The pixels that were changed; hidden at first.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> brush = HealingBrush(Image(data.gravel()))
+    >>> brush.heal([(100, 100), (100, 140)], size=9)
+    >>> int(brush.mask.sum())
+    429
+    """
+
+    def __init__(self, image: Image) -> None:
+        image = unwrap(image)
+        if not isinstance(image, Image):
+            raise TypeError(f"The brush heals an Image layer, not {type(image).__name__}.")
+        self.original = image
+        levels = list(image.data) if image.multiscale else [image.data]
+        self._data = levels[0]
+        self.history = History(levels, image.ndim, self._refresh)  # for the widget
+        self._quick = False
+        self._make_layers(image, f"{image.name} healed")
+
+    @property
+    def image(self) -> Any:
+        """The healed image as it is now: NumPy, or dask if it is lazy, multiscale or over 1 GiB."""
+        return self.history.image.array()
+
+    @property
+    def mask(self) -> Any:
+        """Exactly the pixels that were changed, as bool; NumPy or dask like `image`."""
+        return self.history.mask.array().astype(bool)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """Plain JSON that holds all it takes to repeat the strokes."""
+        return copy.deepcopy(self._record())
+
+    @property
+    def waiting(self) -> int:
+        """How many strokes are queued and not yet filled."""
+        return len(self.history.waiting)
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether `undo` would do anything."""
+        return bool(self.history.waiting or self.history.done)
+
+    @property
+    def can_redo(self) -> bool:
+        """Whether `redo` would do anything."""
+        return bool(self.history.undone)
+
+    def heal(self, path: Any, size: float, **options: Any) -> None:
+        """Fill a stroke now, after any that are queued. The arguments are those of `queue`."""
+        self.queue(path, size, **options)
+        self.flush()
+
+    def queue(
+        self,
+        path: Any,
+        size: float,
+        *,
+        axes: Sequence[int] = (-2, -1),
+        method: Any = "auto",
+        nodata: Any = None,
+        seed: int | None = None,
+    ) -> None:
+        """Add a stroke, to be filled by `flush`.
+
+        Parameters
+        ----------
+        path
+            One position, or a row for each, in the layer's full-resolution pixels. On a stack,
+            ``[(12, 40, 50), (12, 45, 80)]`` is a line on plane 12.
+        size
+            The brush's diameter in pixels.
+        axes
+            The two axes of the plane to paint on.
+        method, nodata
+            As for `solve`.
+        seed
+            By default the stroke's number, so that painting a spot again is a fresh try.
+        """
+        if not isinstance(method, str) and any(
+            field.kind == "array" and getattr(method, field.name) is not None
+            for field in method.parameters()
+        ):
+            raise ValueError("The brush can't use a method's array parameters; use inpaint_layers.")
+        seed = len(self.history.done) + self.waiting if seed is None else seed
+        options = {"method": method, "nodata": nodata, "seed": seed}
+        self.history.add([Stroke.checked(path, size, axes, self.layer.scale, options)])
+
+    def flush(self, progress: Callable[[float], None] | None = None) -> None:
+        """Fill the queued strokes in order. One that fails is dropped, and its error raised."""
+        while self.history.waiting:
+            stroke, healed = self.history.waiting[0], None
+            try:
+                healed = self.history.fill(stroke, progress)
+            finally:
+                self.history.take(stroke, healed)
+
+    def undo(self) -> None:
+        """Take back the latest stroke, whether it is filled or still queued."""
+        self.history.undo()
+
+    def redo(self) -> None:
+        """Bring back what `undo` took, as it was: filled, or queued."""
+        self.history.redo()
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write `record` to a JSON file."""
+        brush_record.save(self._record(), path, overwrite)
+
+    def save_image(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        progress: Callable[[float], None] | None = None,
+    ) -> Path:
+        """Write the healed image, its mask and the record as OME-Zarr, as `save_result` does."""
+        image, mask = self.history.image.snapshot(), self.history.mask.snapshot()
+        channels = self.layer.ndim if self.layer.rgb else None
+        content = Content(image, mask, self.record, [self._data], channel_axis=channels)
+        return save_like(self.layer.as_layer_data_tuple()[1], content, path, overwrite, progress)
+
+    def queue_record(self, record: Mapping[str, Any] | str | os.PathLike[str]) -> None:
+        """Queue the strokes of a record, or of the file that `save` wrote."""
+        if isinstance(record, str | os.PathLike):
+            record = brush_record.load(record)
+        self.history.add(brush_record.strokes_in(record, self._data, self.layer.ndim))
+
+    def replay(self, record: Mapping[str, Any] | str | os.PathLike[str]) -> None:
+        """Repeat the strokes of a record, or of the file that `save` wrote.
+
+        On the original image they give the same bytes; if they don't, it warns.
+        """
+        start = len(self.history.done)
+        self.queue_record(record)
+        self.flush()
+        if note := self.history.drift(start):
+            warnings.warn(note, stacklevel=2)
+
+    def methods_sentence(self) -> str:
+        """Return text for a methods section: the method, its paper, the version and the share."""
+        return brush_record.sentence(self._record()["strokes"], math.prod(self.history.image.shape))
+
+    def as_python(self) -> str:
+        """Return a script that repeats the strokes, finding the original layer by its name."""
+        return brush_record.script(self._record(), self.original.name)
+
+    def draw_quickly(self, quick: bool) -> None:
+        """Start or stop redrawing in constant time: large planes as a pyramid, and no thumbnail.
+
+        napari can't make a layer a pyramid, so `layer` and `mask_layer` may be new ones afterwards.
+        """
+        if quick == self._quick:
+            return
+        self._quick = quick
+        if self.history.image.is_slow_to_draw:
+            self._make_layers(self.layer, self.layer.name)
+        elif not quick:
+            self._refresh()
+
+    def _record(self) -> dict[str, Any]:
+        strokes = [healed.entry for healed in self.history.done]
+        pixels = math.prod(self.history.image.shape)
+        return brush_record.record_of(self.original.name, self._data, strokes, pixels)
+
+    def _refresh(self) -> None:
+        record = self._record()
+        for layer in (self.layer, self.mask_layer):
+            layer.metadata[KEY] = record
+            layer.refresh(extent=False, highlight=False, thumbnail=not self._quick)
+
+    def _make_layers(self, like: Image, name: str) -> None:
+        levels, blanks = (
+            self.history.image.layer_data(self._quick),
+            self.history.mask.layer_data(self._quick),
+        )
+        multiscale = len(levels) > 1
+        own = {"multiscale": multiscale, "metadata": {KEY: self._record()}}
+        state = {**like.as_layer_data_tuple()[1], **own, "name": name, "visible": True}
+        self.layer = Image(levels if multiscale else levels[0], **state)
+        derive(self.layer, self.original)
+        self.layer.contrast_limits_range = like.contrast_limits_range
+        self.layer.contrast_limits = like.contrast_limits
+        self.mask_layer = layer_of(blanks, like, f"{name} mask", visible=False)
+        self.mask_layer.metadata[KEY] = self._record()
+        self.mask_layer.editable = False  # painting on it would make the record lie

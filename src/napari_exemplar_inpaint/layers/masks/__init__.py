@@ -1,0 +1,1 @@
+"""Masks from layers, and layers from masks."""

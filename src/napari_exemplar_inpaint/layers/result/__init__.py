@@ -1,0 +1,1 @@
+"""A fill's outcome as layers."""

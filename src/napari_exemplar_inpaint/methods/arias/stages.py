@@ -1,0 +1,225 @@
+"""One level of each method of Arias et al. 2011: its patch error and its image update."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...engine.core.canvas import Canvas
+from ...engine.core.morphology import dilate
+from ...engine.core.scene import Scene
+from ...engine.matching.distance import Metric, Patch
+from ...engine.matching.field import Field, Search
+from ...engine.solvers import filters, linear
+from ..newson import percentile_weights
+from ..shared import starts
+from ..shared.base import Inpainted, Run
+from ..shared.multiscale import Stage
+from . import gradient_medians, medians
+
+if TYPE_CHECKING:
+    from .variants import _Gradients, _Variational
+
+_COOLING = 500  # the fall of h in an annealing, as in Arias et al. 2012, figure 8.10
+
+
+class Means(Stage):
+    """Squared differences of values; the update is the weighted mean (9).
+
+    The other methods share its weights (6), confidence (section 2.3) and annealing.
+    """
+
+    def __init__(
+        self, method: "_Variational", scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+    ) -> None:
+        self.method, self.coarsest, self.selectivity = method, coarsest, method.selectivity
+        self.schedule = np.zeros(0)
+        if coarsest and method.anneal_from:
+            end = max(method.selectivity, method.anneal_from / _COOLING)
+            self.schedule = np.geomspace(method.anneal_from, end, method.anneal_steps)
+        self.iterations, self.tolerance = len(self.schedule) + method.iterations, method.tolerance
+        queue = method._queue if coarsest or method.selectivity else method.neighbours or 1
+        self.options = Search(queue, near_term=method.distance_penalty, reach=self.reach(scene))
+        metric = self.metric(scene)
+        canvas = Canvas(scene, [max(r, 2) for r in patch.radius], len(metric.square))
+        field = Field(canvas, patch, metric, run.threads, self.options)
+        super().__init__(canvas, [field], scene.channels, run)
+        self.confidence = self._confidence()[field.targets, None]
+
+    def metric(self, scene: Scene) -> Metric:
+        """Give the patch error, as a mean over the channels."""
+        return Metric([1 / scene.channels] * scene.channels)
+
+    def reach(self, scene: Scene) -> tuple[int, ...]:
+        """Say how far the features look beyond their own pixel."""
+        return (0, 0, 0)
+
+    def _confidence(self) -> np.ndarray:
+        canvas, floor = self.canvas, self.method.confidence_floor
+        if "confidence" in canvas.scene.guides:
+            return canvas.pad(np.clip(canvas.scene.guides["confidence"][..., 0], floor, 1e6))
+        confidence = np.ones(canvas.size, np.float32)
+        if decay := self.method.confidence_decay:
+            fading = np.exp(-canvas.scene.depth.astype(float) / max(decay, 1e-3))
+            confidence[canvas.hole] = (1 - floor) * fading + floor
+        return confidence
+
+    def start(self) -> None:
+        canvas, scene = self.canvas, self.canvas.scene
+        if "start_image" in scene.guides:
+            canvas.pixels[canvas.hole, : self.channels] = scene.guides["start_image"][scene.hole]
+        elif self.method.start == "onion":
+            starts.smooth(canvas)
+            self.refresh()
+            starts.onion(self.field, self.run.rng, percentile_weights)
+        else:
+            getattr(starts, self.method.start)(canvas)
+
+    def search(self, iteration: int) -> None:
+        cooling = iteration < len(self.schedule)
+        self.selectivity = self.schedule[iteration] if cooling else self.method.selectivity
+        if self.method.exact_search:
+            self.field.search_exactly()
+        else:
+            # Inherited matches are about right; a coarse level has none and is cheap to search.
+            radius = None if self.coarsest else 8
+            self.field.search(self.run.rng, self.method.passes, radius, draws=1, enough=0.01)
+
+    def _gibbs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give each target's least cost, and (6) over its queue before it is normalised."""
+        found = self.field.shift != 0
+        costs = np.where(found, self.confidence * self.field.cost.astype(float), np.inf)
+        least = np.where(found.any(axis=1), costs.min(axis=1), 0)
+        if not self.selectivity:
+            return least, found & (np.arange(found.shape[1]) == costs.argmin(axis=1)[:, None])
+        with np.errstate(over="ignore"):
+            return least, np.exp((least[:, None] - costs) / self.selectivity)
+
+    def weights(self, field: Field) -> np.ndarray:
+        if field.shift.shape[1] == 1:
+            return self.confidence
+        odds = self._gibbs()[1]
+        return self.confidence * odds / np.maximum(odds.sum(axis=1, keepdims=True), 1)
+
+    def energy(self) -> float:
+        """Give h times (2), at the weights that minimise it."""
+        least, odds = self._gibbs()
+        entropy = np.log(np.maximum(odds.sum(axis=1), 1)).sum() if self.selectivity else 0
+        return float(least.sum() - self.selectivity * entropy)
+
+    def settled(self, iteration: int, change: float) -> bool:
+        return iteration >= len(self.schedule) and change <= self.tolerance
+
+    def result(self, energy: list[list[float]], winners: np.ndarray | None = None) -> Inpainted:
+        """Report the match error as a root mean square of values, whatever was minimised."""
+        canvas, field = self.canvas, self.field
+        winners = field.best() if winners is None else winners
+        metric = Metric([(k < self.channels) / self.channels for k in range(canvas.features)])
+        plain = Field(canvas, field.patch, metric, field.threads, replace(self.options, queue=1))
+        plain.shift[:] = field.shift[:, :1]
+        plain.rescore()
+        return super().result(energy, winners)._replace(error=np.sqrt(plain.error[winners, 0]))
+
+
+class Medians(Means):
+    """Absolute differences of values; the update is the weighted median."""
+
+    def metric(self, scene: Scene) -> Metric:
+        return Metric([0] * scene.channels, [1 / scene.channels] * scene.channels)
+
+    def update(self) -> None:
+        self.canvas.pixels[self.canvas.hole] = medians.median(self.field, self.weights(self.field))
+
+
+class Poisson(Means):
+    """Squared differences of values and gradients (14); the update solves (15).
+
+    The features are the channels, then each channel's gradient.
+    """
+
+    method: "_Gradients"
+
+    def __init__(
+        self, method: "_Variational", scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+    ) -> None:
+        super().__init__(method, scene, patch, run, coarsest)
+        self.slopes = filters.gradient(scene)
+        self.sites = self.canvas.around_hole((1, 1, 1))
+        self._differentiate(np.flatnonzero(self.canvas.valid))
+
+    def _shares(self, scene: Scene) -> tuple[list[float], float]:
+        """Give the search's weights of the channels, and of each channel's gradient."""
+        mix = self.method.search_intensity_weight
+        mix = self.method.intensity_weight if mix is None else mix
+        return [mix / scene.channels] * scene.channels, (1 - mix) / scene.channels
+
+    def metric(self, scene: Scene) -> Metric:
+        values, slope = self._shares(scene)
+        return Metric(values + [slope] * len(scene.axes) * scene.channels)
+
+    def reach(self, scene: Scene) -> tuple[int, ...]:
+        reach = filters.reach(filters.gradient(scene))
+        clear = np.count_nonzero(scene.source & ~dilate(scene.hole, reach))
+        # Where nearly every pixel touches the hole, gradients that rest on the estimate must do.
+        return reach if 2 * clear >= np.count_nonzero(scene.source) else (0, 0, 0)
+
+    def _columns(self, index: int) -> slice:
+        """Find the features that hold one of the `slopes`, for every channel."""
+        return slice(self.channels + index, None, len(self.slopes))
+
+    def _differentiate(self, points: np.ndarray) -> None:
+        for index, slope in enumerate(self.slopes):
+            response = filters.respond(self.canvas, slope, points, self.channels)
+            self.canvas.pixels[points, self._columns(index)] = response
+
+    def refresh(self) -> None:
+        self._differentiate(self.sites)
+
+    def update(self) -> None:
+        canvas, channels, mix = self.canvas, self.channels, self.method.intensity_weight
+        wanted, support = self.field.vote(self.weights(self.field), self.sites)
+        support = np.maximum(support, np.float32(1e-9))
+        terms = [linear.Term(filters.IDENTITY, mix * support, wanted[:, :channels])] + [
+            linear.Term(slope, (1 - mix) * support, wanted[:, self._columns(index)])
+            for index, slope in enumerate(self.slopes)
+        ]
+        if mix >= 0.01:  # the attachment bounds the condition number
+            system = linear.assemble(canvas, self.sites, terms, channels)
+            canvas.pixels[canvas.hole, :channels] += linear.solve_roughly(system, 1e-3, 100)
+        else:
+            linear.minimise(canvas, self.sites, terms, channels, self.run.threads.check, 1e-4)
+        self.refresh()
+
+
+class GradientMedians(Poisson):
+    """Squared differences of values and norms of those of gradients; the update solves (19)."""
+
+    def __init__(
+        self, method: "_Variational", scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+    ) -> None:
+        super().__init__(method, scene, patch, run, coarsest)
+        self.grid = gradient_medians.grid(self.canvas)
+
+    def metric(self, scene: Scene) -> Metric:
+        (values, slope), axes = self._shares(scene), len(scene.axes)
+        norms = [0.0] * scene.channels + ([slope] + [0.0] * (axes - 1)) * scene.channels
+        return Metric(values + [0.0] * axes * scene.channels, norms, axes)
+
+    def update(self) -> None:
+        canvas, mix, axes = self.canvas, self.method.intensity_weight, self.canvas.scene.axes
+        weights = self.weights(self.field)
+        means = self.field.vote(weights)[0]
+        if mix == 1:
+            canvas.pixels[canvas.hole] = means
+        else:
+            problem = gradient_medians.Problem(self.grid, self.field, weights, mix / (1 - mix))
+            for channel in range(self.channels):
+                values = canvas.pixels[:, channel]
+                slopes = {
+                    axis: canvas.pixels[:, self._columns(index)][:, channel]
+                    for index, axis in enumerate(axes)
+                }
+                values[canvas.hole] = problem.solve(
+                    values, slopes, means[:, channel], self.tolerance, self.run.threads.check
+                )
+        self.refresh()

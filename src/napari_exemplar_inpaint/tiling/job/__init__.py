@@ -1,0 +1,1 @@
+"""One job: windows of the user's arrays in, filled pixels out."""

@@ -1,0 +1,1 @@
+"""Run the jobs, at once on threads or later as a dask graph."""

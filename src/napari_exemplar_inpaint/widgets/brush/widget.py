@@ -1,0 +1,321 @@
+"""The healing brush's widget."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import napari
+import numpy as np
+from magicgui.widgets import CheckBox, LineEdit, SpinBox
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+
+from ... import api, methods
+from ...layers.brush.healing import HealingBrush
+from ...layers.brush.history import Healed
+from ...layers.brush.pointer import Pointer
+from ...layers.brush.strokes import Stroke
+from ...layers.inputs import unwrap
+from ...layers.result.viewing import hide_versions
+from ..shared.choices import ImageChoice
+from ..shared.controls import button, combo, folded, form, grid, numbers_in, tip
+from ..shared.gl_guard import guard_removals
+from ..shared.messages import filling, methods_run
+from ..shared.runner import Runner, Task
+from .record import BrushRecordPanel
+
+# A working copy carries its brush, so that work goes on after the widget is closed and opened.
+_BRUSH = "_healing_brush"
+_QUIET_MS = 400
+
+
+def _method(stroke: Stroke) -> str:
+    method = stroke.options["method"]
+    return str(getattr(method, "name", method))
+
+
+class BrushWidget(QWidget):
+    """Paint over a blemish, and it is filled on release, in a working copy.
+
+    Attributes
+    ----------
+    brush : HealingBrush or None
+        What the latest strokes went to.
+    """
+
+    def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
+        super().__init__()
+        self._viewer = unwrap(napari_viewer)
+        self.brush: HealingBrush | None = None
+        self._pointer: Pointer | None = None
+        self._rearranging = self._filling = False
+        self._problem: BaseException | str | None = None  # held until the queue is empty
+        self.runner = Runner(self)
+        self._make_controls()
+        self.runner.cancel_button.clicked.connect(self._cancel)
+        self.runner.closed.connect(self._close)
+        self.runner.busy_changed.connect(self._after_run)
+        layers = self._viewer.layers
+        for signal in (layers.events.inserted, layers.events.removed, layers.events.renamed):
+            signal.connect(self._follow_layers)
+        layers.events.removed.connect(self._removed)
+        guard_removals(self._viewer)
+        layers.selection.events.active.connect(self._show_state)
+        self._viewer.dims.events.ndisplay.connect(self._show_state)
+        self._follow_layers()
+        if not api.is_warm():
+            text = "Getting ready, which is slow only the first time. You can paint already."
+            self.runner.start(lambda _: api.warm_up(), lambda _: None, text)
+
+    def _make_controls(self) -> None:
+        self.image = ImageChoice(
+            self._viewer,
+            "The layer to heal. It stays as it is; the strokes go to a working copy.",
+            results=True,
+        )
+        self.size_box = SpinBox(
+            value=30,
+            min=1,
+            max=1000,
+            label="Size (px)",
+            tooltip=tip("The brush's diameter in image pixels. The keys [ and ] change it."),
+        )
+        self.size_box.changed.connect(self._show_state)
+        self.paint_button = button(
+            "Start healing", "Make a working copy, and paint on it with the mouse.", self._toggle
+        )
+        self.undo_button = button("Undo", "Take back the last stroke (Ctrl+Z).", self.undo)
+        self.redo_button = button("Redo", "Bring it back (Ctrl+Shift+Z).", self.redo)
+        self.show_original = CheckBox(text="Show original")
+        self.show_changes = CheckBox(text="Mark changes")
+        for box in (self.show_original, self.show_changes):
+            box.changed.connect(self._show_layers)
+        self.method = combo(
+            choices=[(methods.get(name).title, name) for name in methods.names()],
+            label="Method",
+            tooltip=tip("How the next strokes are filled."),
+        )
+        self.nodata = LineEdit(
+            label="No-data values",
+            tooltip=tip("Values that mean 'not measured' and must not be copied, as in -1, -2"),
+        )
+        self.hint = QLabel()
+        self.hint.setWordWrap(True)
+        self.record = BrushRecordPanel(self.runner, self._replay)
+        self._status = grid([self.runner])
+        self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
+        self._quiet.timeout.connect(self._status.show)
+        self._forms = form(self.image, self.size_box), form(self.method, self.nodata)
+        layout = QVBoxLayout(self)
+        for part in (
+            self._forms[0].native,
+            grid([self.paint_button], [self.undo_button, self.redo_button]),
+            grid([self.show_original.native, self.show_changes.native]),
+            self.hint,
+            folded("Options", self._forms[1].native),
+            folded("Record and save", self.record.native),
+            self._status,
+        ):
+            layout.addWidget(part)
+        layout.addStretch()
+
+    def undo(self) -> None:
+        """Take back the last stroke."""
+        if self.brush is not None:
+            if self.brush.waiting == 1 and self._filling:
+                self.runner.cancel()
+            self.brush.undo()
+            self.runner.say("")
+            self._next()
+
+    def redo(self) -> None:
+        """Bring back the stroke that was last taken back."""
+        if self.brush is not None:
+            self.brush.redo()
+            self._next()
+
+    def _toggle(self) -> None:
+        self.runner.attempt(self._stop if self._pointer else self._start)
+
+    def _start(self) -> None:
+        image = self.image.required()
+        brush = getattr(image, _BRUSH, None) or HealingBrush(image)
+        if brush is not self.brush:
+            self._cancel()
+        self.brush = brush
+        hide_versions(self._viewer, brush.original, brush.layer)  # or they would cover the strokes
+        self._place(brush, quick=True)
+        keys: dict[str, Callable[[], None]] = {
+            "Control-Z": self.undo,
+            "Control-Shift-Z": self.redo,
+            "[": partial(self._resize, -1),
+            "]": partial(self._resize, 1),
+        }
+        self._pointer = Pointer(self._viewer, brush.layer, self._painted, keys)
+        self.show_original.value = False
+        self._show_layers()
+        self._next()
+
+    def _stop(self) -> None:
+        """Put the brush down. Queued strokes are still filled."""
+        pointer, self._pointer = self._pointer, None
+        if pointer is not None:
+            pointer.release()
+        if self.brush is not None and self.brush.layer in self._viewer.layers:
+            self._place(self.brush, quick=False)
+            self._show_layers()
+        self._show_state()
+
+    def _place(self, brush: HealingBrush, quick: bool) -> None:
+        """Put the brush's layers in the viewer, where those that they replace were."""
+        layers, old = self._viewer.layers, (brush.layer, brush.mask_layer)
+        brush.draw_quickly(quick)
+        setattr(brush.layer, _BRUSH, brush)
+        self._rearranging = True
+        try:
+            below = brush.original
+            for before, layer in zip(old, (brush.layer, brush.mask_layer), strict=True):
+                if layer not in layers:
+                    name, below = layer.name, before if before in layers else below
+                    layers.insert(
+                        layers.index(below) + 1 if below in layers else len(layers), layer
+                    )
+                    if before is not layer and before in layers:
+                        layers.remove(before)
+                        layer.name = name
+                below = layer
+            layers.selection.active = brush.layer
+        finally:
+            self._rearranging = False
+        self.image.refresh()
+        self.image.value = brush.layer
+
+    def _resize(self, direction: int) -> None:
+        size = self.size_box.value
+        self.size_box.value = int(
+            np.clip(size + direction * max(1, size // 6), 1, self.size_box.max)
+        )
+
+    def _painted(self, path: np.ndarray, axes: list[int]) -> None:
+        def queue() -> None:
+            assert self.brush is not None
+            options = {"method": self.method.value, "nodata": numbers_in(self.nodata) or None}
+            self.brush.queue(path, self.size_box.value, axes=axes, **options)
+
+        if not self.runner.busy:  # most fills are over before a progress bar could be read
+            self._status.hide()
+            self._quiet.start()
+        self.runner.attempt(queue)
+        self._next()
+
+    def _replay(self, path: str) -> None:
+        if self._pointer is None:
+            self._start()
+        assert self.brush is not None
+        self.brush.queue_record(path)
+        self._next()
+
+    def _next(self) -> None:
+        """Start on the first queued stroke, if nothing else is running."""
+        brush = self.brush
+        if brush is not None and brush.waiting and not self.runner.busy:
+            stroke = brush.history.waiting[0]
+
+            def work(task: Task) -> Healed | Exception | None:
+                try:
+                    return brush.history.fill(stroke, task.progress)
+                except Exception as error:  # the strokes behind it must still be filled
+                    return error
+
+            self.runner.start(work, partial(self._filled, brush, stroke), filling(_method(stroke)))
+            self._filling = True
+        self._show_state()
+
+    def _filled(self, brush: HealingBrush, stroke: Stroke, outcome: Any) -> None:
+        failed = isinstance(outcome, Exception)
+        brush.history.take(stroke, None if failed else outcome)
+        if isinstance(outcome, Healed):
+            methods_run.add(_method(stroke))
+        self._problem = (outcome if failed else brush.history.drift(-1)) or self._problem
+        self._next()
+        if self._problem is not None and not self.runner.busy:
+            self.runner.fail(self._problem)
+            self._problem = None
+
+    def _cancel(self) -> None:
+        """Drop the queued strokes; Redo brings them back."""
+        while self.brush is not None and self.brush.waiting:
+            self.undo()
+
+    def _after_run(self, busy: bool) -> None:
+        self._filling = False
+        if not busy:  # strokes may have been queued behind the warm-up or a save
+            QTimer.singleShot(0, self, self._next)
+
+    def _close(self) -> None:
+        self._cancel()
+        self._stop()
+        self.brush = None
+        self._show_state()
+
+    def _removed(self) -> None:
+        if self.brush is not None and not self._rearranging:
+            if self.brush.layer not in self._viewer.layers:
+                self._cancel()
+            # Not at once: napari may be in the middle of removing several layers.
+            QTimer.singleShot(0, self, self._tidy)
+
+    def _tidy(self) -> None:
+        layers = self._viewer.layers
+        if self.brush is not None and self.brush.layer not in layers:
+            self.brush.original.visible = True
+            self._close()
+        elif self.brush is not None and self.brush.original not in layers:
+            self.show_original.value = False
+        if self._pointer is not None and self._pointer.trail not in layers:
+            self._stop()
+
+    def _follow_layers(self) -> None:
+        self.image.refresh()
+        self._show_state()
+
+    def _show_layers(self) -> None:
+        if (brush := self.brush) is None:
+            return
+        if self.show_changes.value and brush.mask_layer not in self._viewer.layers:
+            self._place(brush, quick=self._pointer is not None)
+        before = self.show_original.value and brush.original in self._viewer.layers
+        shown = [
+            (brush.original, before),
+            (brush.layer, not before),
+            (brush.mask_layer, self.show_changes.value),
+        ]
+        for layer, visible in shown:
+            if layer.visible != visible:
+                layer.visible = visible
+        self._show_state()
+
+    def _show_state(self) -> None:
+        brush, painting = self.brush, self._pointer is not None
+        self.paint_button.setText("Stop healing" if painting else "Start healing")
+        self.image.box.enabled = not painting
+        self.undo_button.setEnabled(brush is not None and brush.can_undo)
+        self.redo_button.setEnabled(brush is not None and brush.can_redo)
+        self.show_original.enabled = brush is not None and brush.original in self._viewer.layers
+        self.show_changes.enabled = brush is not None
+        self.record.set_brush(brush)
+        self.hint.setText(self._advice())
+        if self._pointer is not None and brush is not None:
+            self._pointer.set_size(self.size_box.value)
+            self._pointer.show(list(brush.history.waiting))
+
+    def _advice(self) -> str:
+        if self._pointer is None or self.brush is None:
+            return "Press Start healing, then paint over a blemish. The original is kept."
+        if self._viewer.dims.ndisplay == 3:
+            return "Switch to the 2D view to paint."
+        if self.show_original.value:
+            return "This is the original. Untick the box to paint."
+        if self._viewer.layers.selection.active is not self.brush.layer:
+            return "Select the healed layer in the layer list to paint."
+        return "Paint over a blemish and let go. Hold Space to move the picture."

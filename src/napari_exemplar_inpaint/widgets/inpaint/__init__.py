@@ -1,0 +1,5 @@
+"""The Inpaint widget and its panels."""
+
+from .widget import InpaintWidget
+
+__all__ = ["InpaintWidget"]

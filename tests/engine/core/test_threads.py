@@ -1,0 +1,28 @@
+import threading
+
+import pytest
+
+from napari_exemplar_inpaint.engine.core.threads import ThreadPool, spans
+
+
+def test_nested_work_comes_back_in_order():
+    with ThreadPool(3) as threads:
+        sums = threads.map(lambda n: sum(threads.map(lambda k: k * k, range(n))), range(40))
+    assert sums == [(n - 1) * n * (2 * n - 1) // 6 for n in range(40)]
+
+
+def test_work_is_shared_and_another_threads_error_reaches_the_caller():
+    both, caller = threading.Barrier(2, timeout=30), threading.current_thread()
+
+    def work(_):
+        both.wait()
+        if threading.current_thread() is not caller:
+            raise KeyError("elsewhere")
+
+    with ThreadPool(2) as threads, pytest.raises(KeyError, match="elsewhere"):
+        threads.map(work, range(2))
+
+
+@pytest.mark.parametrize("count", [0, 1, 599, 1300, 100_001])
+def test_spans_cover_everything_once(count):
+    assert [k for span in spans(count, 600) for k in range(*span)] == list(range(count))
