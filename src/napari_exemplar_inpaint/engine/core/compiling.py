@@ -1,9 +1,14 @@
 """How every kernel is compiled."""
 
+import contextlib
+import pickle
+import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.serialize import dumps
 
 # Reference counts are atomic, so threads that share an array would fight over them. Without
 # numba's runtime there are none, and kernels take their scratch space as arguments.
@@ -15,12 +20,48 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """A kernel's cache files, where whatever can't be saved or trusted is compiled again."""
+
+    def save(self, key: Any, data: Any) -> None:
+        code = dumps(data)
+        super().save(key, (self._source_stamp, key, zlib.crc32(code), code))
+
+    def load(self, key: Any) -> Any:
+        try:
+            stamp, saved_key, checksum, code = super().load(key)
+        except Exception:  # no entry, or a damaged pickle, which can raise anything
+            return None
+        # numba writes the index first, so after a failed save it may point at older code.
+        is_sound = (stamp, saved_key, checksum) == (self._source_stamp, key, zlib.crc32(code))
+        return pickle.loads(code) if is_sound else None
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # the next save replaces it
+            return {}
+
+
+class _ForgivingCache(FunctionCache):
+    """numba's cache, which only saves time and so must never stop a fill."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk, or a spent quota
+            super().save_overload(sig, data)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use: serial, without the GIL, and cached where possible."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written to
-        return numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # no folder can be written to
+        compiled._cache = _ForgivingCache(function)
+    return compiled
 
 
 def part(function: Callable[..., Any]) -> Any:
