@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from ..arrays import ArrayLike
 from ..engine.core.canvas import Canvas
 from ..engine.core.morphology import dilate
 from ..engine.core.scene import Scene
 from ..engine.solvers import filters, linear
-from .shared import edges as feature_edges
 from .shared import starts
 from .shared.base import Inpainted, Method, Run
+from .shared.edges import drawn_lines, edge_weights, edges_field
 
 CITATION = (
     "Reshniak, Trageser and Webster 2020, "
@@ -33,7 +33,7 @@ def held_by_layout(scene: Scene) -> Scene:
 def relax(
     canvas: Canvas,
     chosen: Sequence[filters.Filter],
-    openness: np.ndarray | None,
+    conductance: np.ndarray | None,
     run: Run,
     tolerance: float,
 ) -> float:
@@ -43,8 +43,8 @@ def relax(
     terms = []
     for each in chosen:
         weight: np.ndarray | float = 1.0
-        if openness is not None:
-            weight = np.min([openness[sites + step] for step in each.moves @ canvas.strides], 0)
+        if conductance is not None:
+            weight = np.min([conductance[sites + step] for step in each.moves @ canvas.strides], 0)
         terms.append(linear.Term(each, weight, 0.0))
     linear.minimise(canvas, sites, terms, channels, run.threads.check, tolerance)
     energy = 0.0
@@ -71,9 +71,9 @@ class _Local(Method):
         return window, (560 if dimensions < 3 else 1200) + 16 * channels
 
     def _fill(self, scene: Scene, run: Run) -> Inpainted:
-        canvas, lines = Canvas(held_by_layout(scene), (2, 2, 2)), feature_edges.drawn(scene)
-        openness = None if lines is None else feature_edges.openness(canvas, scene, lines, 0.1)
-        energy = relax(canvas, self._filters(scene), openness, run, 1e-8)
+        canvas, lines = Canvas(held_by_layout(scene), (2, 2, 2)), drawn_lines(scene)
+        conductance = None if lines is None else edge_weights(canvas, scene, lines, 0.1)
+        energy = relax(canvas, self._filters(scene), conductance, run, 1e-8)
         count = len(canvas.hole)
         nowhere, exact = np.zeros((count, 3), np.int32), np.zeros(count, np.float32)
         return Inpainted(canvas.pixels[canvas.hole], nowhere, exact, [[energy]])
@@ -86,7 +86,7 @@ class Harmonic(_Local):
     name = "harmonic"
     title = "Smooth membrane (harmonic)"
 
-    edges: Any = feature_edges.edges()  # noqa: RUF009
+    edges: ArrayLike | None = edges_field()  # noqa: RUF009
 
     def _filters(self, scene: Scene) -> list[filters.Filter]:
         return filters.gradient(scene)

@@ -1,7 +1,6 @@
 """One level of each method of Arias et al. 2011: its patch error and its image update."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,9 +15,7 @@ from ..shared import starts
 from ..shared.base import Inpainted, Run
 from ..shared.multiscale import Stage
 from . import gradient_medians, medians
-
-if TYPE_CHECKING:
-    from .variants import _Gradients, _Variational
+from .options import GradientOptions, Options
 
 _COOLING = 500  # the fall of h in an annealing, as in Arias et al. 2012, figure 8.10
 
@@ -30,7 +27,7 @@ class Means(Stage):
     """
 
     def __init__(
-        self, method: "_Variational", scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+        self, method: Options, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
     ) -> None:
         self.method, self.coarsest, self.selectivity = method, coarsest, method.selectivity
         self.schedule = np.zeros(0)
@@ -137,10 +134,10 @@ class Poisson(Means):
     The features are the channels, then each channel's gradient.
     """
 
-    method: "_Gradients"
+    method: GradientOptions
 
     def __init__(
-        self, method: "_Variational", scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+        self, method: Options, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
     ) -> None:
         super().__init__(method, scene, patch, run, coarsest)
         self.slopes = filters.gradient(scene)
@@ -195,7 +192,7 @@ class GradientMedians(Poisson):
     """Squared differences of values and norms of those of gradients; the update solves (19)."""
 
     def __init__(
-        self, method: "_Variational", scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+        self, method: Options, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
     ) -> None:
         super().__init__(method, scene, patch, run, coarsest)
         self.grid = gradient_medians.grid(self.canvas)

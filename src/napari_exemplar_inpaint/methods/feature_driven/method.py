@@ -3,18 +3,17 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from ...arrays import ArrayLike
 from ...engine.core.scene import Scene, pyramid
-from ..shared import edges as feature_edges
 from ..shared.base import Guide, Inpainted, Method, Run
+from ..shared.edges import drawn_lines, edge_weights, edges_field
 from ..shared.multiscale import descend, thickness
 from ..shared.parameters import iterations, parameter, patch_size, tolerance
 from ..smooth import CITATION, held_by_layout
-from . import models as feature_models
-from .models import BUILT_IN, Feature, Model, is_off, named_maps, several
+from .models import BUILT_IN, Feature, Model, is_off, kernel_size, named_maps, scale, several
 from .stage import FeatureStage, shares
 
 
@@ -47,14 +46,14 @@ class FeatureDriven(Method):
         minimum=0,
         maximum=1,
     )
-    scale: float = feature_models.scale(
+    scale: float = scale(
         "Blur the image by this much before taking the feature, so that it sees outlines rather "
         "than grain. With the gradient, that gives Gaussian derivatives."
     )
-    kernel_size: int = feature_models.kernel_size(
+    kernel_size: int = kernel_size(
         "Side of the neighbourhood of a nonlocal feature (γ). Try it with a patch size of 1."
     )
-    edges: Any = feature_edges.edges()  # noqa: RUF009
+    edges: ArrayLike | None = edges_field()  # noqa: RUF009
     edge_reach: float = parameter(
         "float",
         10.0,
@@ -63,7 +62,7 @@ class FeatureDriven(Method):
         minimum=0.1,
         maximum=100,
     )
-    regions: Any = parameter(
+    regions: ArrayLike | None = parameter(
         "array",
         None,
         "Labels that say where the feature is used; where they are 0, intensity alone is. With "
@@ -160,17 +159,15 @@ class FeatureDriven(Method):
 
     def _fill(self, scene: Scene, run: Run) -> Inpainted:
         models = self._mixture("regions" in scene.guides)
-        lines = feature_edges.drawn(scene)
+        lines = drawn_lines(scene)
         guides = {name: g for name, g in scene.guides.items() if name not in ("edges", "regions")}
         scene = replace(held_by_layout(scene), guides=guides | {"shares": shares(scene, models)})
-        openness = None
+        conductance = None
         if lines is not None:
-            openness = partial(
-                feature_edges.openness, finest=scene, points=lines, reach=self.edge_reach
-            )
+            conductance = partial(edge_weights, finest=scene, points=lines, reach=self.edge_reach)
 
         def make_stage(level: Scene) -> FeatureStage:
-            stage = FeatureStage(level, models, self.patch_size, self.prefer_near, openness, run)
+            stage = FeatureStage(level, models, self.patch_size, self.prefer_near, conductance, run)
             stage.iterations, stage.tolerance = self.iterations, self.tolerance
             stage.peels = self.levels is None and lines is None and len(scenes) < levels
             return stage

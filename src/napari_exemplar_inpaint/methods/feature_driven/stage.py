@@ -1,7 +1,6 @@
 """One level of the feature-driven method: algorithm 3.1 of Reshniak et al. 2020."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from ..smooth import relax
 from .bank import Bank, Goal, Solver, power
 from .models import HEAVIEST, Feature, Model, is_off
 
-Weights = dict[Bank, Any]
+Weight = float | np.ndarray
+Weights = dict[Bank, Weight]
 """Per bank, its λ: a number, or one per pixel of the canvas."""
 
 _TIKHONOV = 0.01
@@ -44,13 +44,13 @@ def shares(scene: Scene, models: Sequence[Model]) -> np.ndarray:
     return beta * (beta > 1e-12)
 
 
-def _weight(scene: Scene, part: Feature | Model) -> Any:
+def _weight(scene: Scene, part: Feature | Model) -> Weight:
     if isinstance(part.weight, float):
         return part.weight
     return np.clip(scene.guides[part.weight][..., 0], 0, HEAVIEST)
 
 
-def regulariser(scene: Scene, weights: Weights) -> Any:
+def regulariser(scene: Scene, weights: Weights) -> Weight:
     """Give the weight of intensity that must be added for (3.9) to have one, stable solution.
 
     Filters need none if together they see every wave at least about as well as the Laplacian.
@@ -80,7 +80,7 @@ class FeatureStage(Stage):
         Its guides hold the `shares` and the maps that the models name.
     patch_size, near_factor
         For models without their own size; and as in `Search`.
-    openness
+    conductance
         Gives each pixel of a canvas its weight beside the drawn edges, if there are any.
     """
 
@@ -95,12 +95,12 @@ class FeatureStage(Stage):
         models: Sequence[Model],
         patch_size: int,
         near_factor: float,
-        openness: Callable[[Canvas], np.ndarray] | None,
+        conductance: Callable[[Canvas], np.ndarray] | None,
         run: Run,
     ) -> None:
         channels = scene.channels
         wanted = [Feature(), *(f for model in models for f in model.features if not is_off(f))]
-        wanted += [_GRADIENT] * (openness is not None)
+        wanted += [_GRADIENT] * (conductance is not None)
         self.banks = {key: f._bank(scene) for key, f in {f._key: f for f in wanted}.items()}
         self.intensity, *self.derived = banks = list(self.banks.values())
         ends = np.cumsum([0] + [channels * len(bank.filters) for bank in banks]).tolist()
@@ -112,7 +112,7 @@ class FeatureStage(Stage):
         for bank in banks:
             bank.attach(canvas, run.threads.check)
         self.sites = canvas.around_hole(reach.tolist())
-        self.open = None if openness is None else openness(canvas)
+        self.conductance = None if conductance is None else conductance(canvas)
         self.lambdas = [self._lambdas(model) for model in models]
         clear = np.count_nonzero(scene.source & ~dilate(scene.hole, reach.tolist()))
         # Where nearly every pixel sees the hole, features that rest on the estimate must do.
@@ -134,15 +134,15 @@ class FeatureStage(Stage):
                 bank, weight = self.banks[feature._key], _weight(canvas.scene, feature)
                 weight = canvas.pad(weight) if np.ndim(weight) else weight
                 weights[bank] = weights.get(bank, 0) + weight
-        if self.open is not None:
+        if self.conductance is not None:
             # Towards a line the gradient takes over, as only it is cut cleanly there: each side
-            # then takes its brightness from its own shore, whatever the exemplars' outlines.
+            # then takes its brightness from its own rim, whatever the exemplars' outlines.
             slopes = self.banks[_GRADIENT._key]
             own = weights.pop(slopes, 0)
             others = sum(weight * min(bank.peak, 1) for bank, weight in weights.items())
-            weights[slopes] = own + others * (1 - self.open)
+            weights[slopes] = own + others * (1 - self.conductance)
             for bank, weight in weights.items():
-                factor = least_within(canvas, self.open, bank.low, bank.high)
+                factor = least_within(canvas, self.conductance, bank.low, bank.high)
                 weights[bank] = weight * (factor if bank is slopes else factor**3)
         extra = regulariser(canvas.scene, weights)
         if np.any(extra):
@@ -178,10 +178,12 @@ class FeatureStage(Stage):
             field = Field(plain, patch, Metric([1] * self.channels), self.run.threads)
             starts.onion(field, self.run.rng, percentile_weights)
             self.canvas.pixels[self.canvas.hole, : self.channels] = plain.pixels[plain.hole]
-        elif self.open is None:
+        elif self.conductance is None:
             super().start()
         else:
-            relax(self.canvas, filters.gradient(self.canvas.scene), self.open, self.run, 1e-4)
+            relax(
+                self.canvas, filters.gradient(self.canvas.scene), self.conductance, self.run, 1e-4
+            )
 
     def refresh(self) -> None:
         self._derive(self.sites)

@@ -13,7 +13,7 @@ from .parameters import parameter
 FLOOR = 1e-4  # above zero, so that pixels on a line or ringed by one still have a value
 
 
-def edges() -> Any:
+def edges_field() -> Any:
     """Declare the field for drawn lines."""
     return parameter(
         "array",
@@ -23,7 +23,7 @@ def edges() -> Any:
     )
 
 
-def drawn(scene: Scene) -> np.ndarray | None:
+def drawn_lines(scene: Scene) -> np.ndarray | None:
     """Find the pixels on the scene's lines, as ``(axis, point)``; ``None`` if there are none."""
     if "edges" not in scene.guides or not (lines := scene.guides["edges"][..., 0] != 0).any():
         return None
@@ -36,7 +36,7 @@ def drawn(scene: Scene) -> np.ndarray | None:
     return np.array(np.nonzero(lines)) if lines.any() else None
 
 
-def openness(canvas: Canvas, finest: Scene, points: np.ndarray, reach: float) -> np.ndarray:
+def edge_weights(canvas: Canvas, finest: Scene, points: np.ndarray, reach: float) -> np.ndarray:
     """Give each pixel of a level the complement of (3.2): none on a line, one far from any."""
     scene = canvas.scene
     ratio = np.divide(scene.spacing, finest.spacing)
