@@ -208,7 +208,7 @@ def run_python(code, **environment):
 
 def test_importing_loads_no_gui_and_compiles_nothing():
     run_python(
-        "import sys, napari_exemplar_inpaint.engine.patchmatch as p\n"
+        "import sys, napari_exemplar_inpaint.engine.matching.patchmatch as p\n"
         "assert not {'napari', 'qtpy', 'dask'} & set(sys.modules)\n"
         "assert not p.sweep.signatures"
     )
@@ -239,7 +239,7 @@ def refuse(self): raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
 import numpy as np
 from napari_exemplar_inpaint import inpaint
-from napari_exemplar_inpaint.engine.patchmatch import sweep
+from napari_exemplar_inpaint.engine.matching.patchmatch import sweep
 assert isinstance(sweep._cache, caching.NullCache)
 assert inpaint(np.array([1, np.nan, 3]), method="harmonic")[1] == 2
 """

@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from . import methods
+from . import errors, methods
 from ._version import __version__
 from .api import inpaint, replay, solve
+from .arguments import Options
 from .settings import describe, load_settings, save_settings
 from .solution import Solution
 
@@ -12,9 +13,11 @@ if TYPE_CHECKING:
     from .layers import inpaint_layers
 
 __all__ = [
+    "Options",
     "Solution",
     "__version__",
     "describe",
+    "errors",
     "inpaint",
     "inpaint_layers",
     "load_settings",

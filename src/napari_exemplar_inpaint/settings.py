@@ -4,7 +4,6 @@ import dataclasses
 import json
 import os
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +11,14 @@ import numpy as np
 
 from . import methods
 from ._version import __version__
-from .tiling.axes import Axes
-from .tiling.inputs import Input
+from .arguments import RECORDED, Request
+from .arrays import ArrayLike
 
 FORMAT_VERSION = 1
-_OPTIONS = ("seed", "channel_axis", "stack_axes", "nodata", "spacing")
+_NOT_IN_FIRST_RELEASE = {"time_axis": None, "wrap_axes": None}
 
 
-def _placeholder(array: Any) -> dict[str, Any]:
+def _placeholder(array: ArrayLike) -> dict[str, Any]:
     return {"array": {"shape": list(map(int, array.shape)), "dtype": str(array.dtype)}}
 
 
@@ -33,25 +32,21 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def record(
-    method: methods.Method,
-    axes: Axes,
-    inputs: Mapping[str, Input],
-    seed: int,
-    nodata: tuple[float, ...],
-    spacing: tuple[float, ...] | None,
-) -> dict[str, Any]:
+def record(request: Request) -> dict[str, Any]:
     """Write down a run's settings; an array stands as its shape and dtype."""
+    axes, inputs = request.axes, request.inputs
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
-        "method": method.name,
-        "parameters": _plain(method),
-        "seed": seed,
+        "method": request.method.name,
+        "parameters": _plain(request.method),
+        "seed": request.seed,
         "channel_axis": axes.channel,
-        "stack_axes": list(axes.stack),
-        "nodata": list(nodata) or None,
-        "spacing": _plain(spacing),
+        "stack_axes": [axis for axis in axes.stack if axis != request.time_axis],
+        "time_axis": request.time_axis,
+        "wrap_axes": list(request.wrap_axes) or None,
+        "nodata": list(request.unmeasured.nodata) or None,
+        "spacing": _plain(request.spacing),
         "source": _placeholder(inputs["source"].array) if "source" in inputs else None,
         "shape": list(map(int, axes.shape)),
         "dtype": str(inputs["image"].array.dtype),
@@ -69,10 +64,10 @@ def _check(settings: Any, what: str) -> None:
             "Upgrade napari-exemplar-inpaint."
         )
     kinds: dict[str, Any] = {"method": str, "parameters": dict, "seed": int}
-    kinds |= {name: list | None for name in ("stack_axes", "nodata", "spacing")}
-    kinds["channel_axis"] = int | None
+    kinds |= {name: list | None for name in ("stack_axes", "wrap_axes", "nodata", "spacing")}
+    kinds |= {name: int | None for name in ("channel_axis", "time_axis")}
     for name, kind in kinds.items():
-        if not isinstance(settings.get(name, ...), kind):
+        if not isinstance((_NOT_IN_FIRST_RELEASE | settings).get(name, ...), kind):
             raise ValueError(f"{what} is damaged: its {name!r} is missing or of the wrong type.")
     unknown = set(settings["parameters"]) - {
         p.name for p in methods.get(settings["method"]).parameters()
@@ -106,7 +101,7 @@ def _with_arrays(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     return arrays.pop(name)
 
 
-def to_options(settings: dict[str, Any], **arrays: Any) -> dict[str, Any]:
+def to_options(settings: dict[str, Any], **arrays: ArrayLike) -> dict[str, Any]:
     """Turn a record into keyword arguments for `solve`, given the arrays that it used."""
     _check(settings, "The settings record")
     if settings.get("version") != __version__:
@@ -121,7 +116,7 @@ def to_options(settings: dict[str, Any], **arrays: Any) -> dict[str, Any]:
     if unused := [name for name, array in arrays.items() if array is not None and name != "source"]:
         raise ValueError(f"These settings used no array called {', '.join(unused)}.")
     method = methods.get(settings["method"])(**parameters)
-    return {name: settings[name] for name in _OPTIONS} | {"method": method, "source": source}
+    return {name: settings.get(name) for name in RECORDED} | {"method": method, "source": source}
 
 
 def save_settings(

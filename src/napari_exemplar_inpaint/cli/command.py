@@ -13,6 +13,7 @@ from pathlib import Path
 import dask
 from tqdm import tqdm
 
+from ..errors import Option, WordedError
 from ..files.blocks import Progress
 from ..files.outputs import identities
 from . import batch
@@ -125,19 +126,19 @@ def _say(message: str) -> None:
 def _report(error: Exception, with_traceback: bool, path: Path | None = None) -> None:
     if with_traceback:
         traceback.print_exception(error)
-    message = _as_options(str(error)) or type(error).__name__
+    message = error.worded(_as_flag) if isinstance(error, WordedError) else str(error)
+    message = message or type(error).__name__
     if not isinstance(error, _EXPECTED):
         message = f"unexpected {type(error).__name__}: {message} (--traceback shows where)"
     _say(f"error: {path}: {message}" if path and str(path) not in message else f"error: {message}")
 
 
-def _as_options(message: str) -> str:
-    """Spell the arguments that a message suggests as the command's options."""
-
-    def option(match: re.Match[str]) -> str:
-        value = re.sub(r"[()\s]", "", match[2]).strip(",").lower() or "none"
-        return f"--{match[1].replace('_', '-')} {value}"
-
-    message = re.sub(r"`?\b(channel_axis|stack_axes)=(\([^)]*\)|-?\w+)`?", option, message)
-    names = r"`(channel_axis|stack_axes|nodata|spacing|source|seed)`"
-    return re.sub(names, lambda match: "--" + match[1].replace("_", "-"), message)
+def _as_flag(option: Option) -> str:
+    """Spell an argument that a message names as the command's option."""
+    if option.name in ("image", "mask"):
+        return f"The {option.name}"
+    name, value = "--" + option.name.replace("_", "-"), option.value
+    if value is ...:
+        return name
+    values = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return f"{name} {','.join(map(str, values)) or 'none'}"
