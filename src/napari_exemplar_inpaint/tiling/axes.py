@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,12 +50,25 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True)
 class Axes:
-    """The roles of an image's axes."""
+    """The roles of an image's axes.
+
+    Attributes
+    ----------
+    stack, spatial
+        The axes whose planes are filled one by one, and those that a plane spans.
+    time
+        The axis along which the scene moves. As the user gives it, it has no other role; a plan
+        has it among the `stack` axes too.
+    wrap
+        Those of the `spatial` axes whose two ends meet.
+    """
 
     shape: tuple[int, ...]
     channel: int | None
     stack: tuple[int, ...]
     spatial: tuple[int, ...]
+    time: int | None = None
+    wrap: tuple[int, ...] = ()
 
     @property
     def space(self) -> tuple[int, ...]:
@@ -71,6 +84,11 @@ class Axes:
         """All axes but the channels'."""
         return tuple(axis for axis in range(len(self.shape)) if axis != self.channel)
 
+    @property
+    def offset_axes(self) -> tuple[int, ...]:
+        """The axes along which a pixel can lie apart from the one that it came from."""
+        return self.spatial if self.time is None else tuple(sorted((*self.spatial, self.time)))
+
     def planes(self) -> Iterator[Plane]:
         return itertools.product(*(range(self.shape[axis]) for axis in self.stack))
 
@@ -78,7 +96,16 @@ class Axes:
         """Treat each channel as a plane of its own."""
         if self.channel is None:
             return self
-        return Axes(self.shape, None, tuple(sorted((*self.stack, self.channel))), self.spatial)
+        return replace(self, channel=None, stack=tuple(sorted((*self.stack, self.channel))))
+
+    def time_as_space(self) -> "Axes":
+        """Make time an axis of the patches. They have three at most, so it takes the place of z."""
+        if self.time is None:
+            return self
+        stack = tuple(sorted((*self.stack, *self.spatial[:-2])))
+        spatial = tuple(sorted((*self.spatial[-2:], self.time)))
+        wrap = tuple(axis for axis in self.wrap if axis in spatial)
+        return Axes(self.shape, self.channel, stack, spatial, None, wrap)
 
     def region(self, plane: Plane, box: Box) -> tuple[slice, ...]:
         """Give the slice of every image axis that a box of a plane covers."""

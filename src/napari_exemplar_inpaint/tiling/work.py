@@ -41,6 +41,9 @@ def plan_work(
     check: Callable[[], None],
 ) -> Work:
     """Read the mask, and `source` if there is one, and plan every plane."""
+    sizes = dict(zip(axes.spatial, spacing, strict=True))
+    axes = axes.time_as_space()
+    spacing = tuple(sizes.get(axis, min(spacing)) for axis in axes.spatial)
     holes = Census(inputs["mask"], axes, check)
     sources = Census(inputs["source"], axes, check) if "source" in inputs else None
     channel = axes.channel
