@@ -1,0 +1,21 @@
+"""Make and grow masks.
+
+Every function returns bool: NumPy for NumPy input, and a lazy dask array with the same values for
+dask or zarr input. `channel_axis` is as in `inpaint`, and the mask lacks that axis.
+"""
+
+from .dust import from_static_dust
+from .growing import grow
+from .nodata import from_nodata
+from .rays import from_outliers
+from .saturation import from_saturation
+from .threshold import from_threshold
+
+__all__ = [
+    "from_nodata",
+    "from_outliers",
+    "from_saturation",
+    "from_static_dust",
+    "from_threshold",
+    "grow",
+]

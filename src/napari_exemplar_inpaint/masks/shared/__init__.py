@@ -1,0 +1,1 @@
+"""What the finders have in common."""
