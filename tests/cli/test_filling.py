@@ -16,7 +16,7 @@ from PIL import Image
 from scipy import ndimage
 
 from napari_exemplar_inpaint import inpaint, load_settings, methods, replay, solve
-from napari_exemplar_inpaint.cli import fill
+from napari_exemplar_inpaint.batch import filler
 from napari_exemplar_inpaint.cli.arguments import flag
 from napari_exemplar_inpaint.files import image_file
 
@@ -87,8 +87,13 @@ def test_the_user_is_told_about_jpeg(command, texture, mask):
         ("ZYX", True, "", {"spacing": (2, 0.5, 0.5)}),
         ("ZYX", True, "--spacing 1 1 1", {}),
         ("ZYX", True, "--stack-axes z", {"stack_axes": (0,)}),
-        ("ZYX", True, "--axes tyx", {"stack_axes": (0,)}),
-        ("TYX", True, "", {"stack_axes": (0,)}),
+        ("ZYX", True, "--axes tyx", {"time_axis": 0}),
+        ("TYX", True, "", {"time_axis": 0}),
+        ("TYX", False, "", {"time_axis": 0}),
+        ("TYX", False, "--time-axis none", {}),
+        ("TYX", True, "--stack-axes t", {"stack_axes": (0,)}),
+        ("ZYX", True, "--time-axis z", {"time_axis": 0}),
+        ("ZYX", False, "--wrap-axes x", {"wrap_axes": 2}),
         ("TYX", True, "--stack-axes none", {"stack_axes": ()}),
         ("CYX", False, "", {"channel_axis": 0}),
         ("CYX", False, "--channel-axis none", {"stack_axes": (0,)}),
@@ -114,7 +119,7 @@ def test_pixel_size_survives_a_round_through_ome_zarr(command, texture, mask):
     image = texture((2, 3, 2, 40, 48))
     metadata = {"axes": "TZCYX", "spacing": 2, "unit": "nm", "finterval": 5}
     tifffile.imwrite("a.tif", image, imagej=True, resolution=(4, 4), metadata=metadata)
-    assert command("a.tif mask.png -o b.ome.zarr").status == 0
+    assert command("a.tif mask.png -o b.ome.zarr --time-axis none").status == 0
     store, omero = (
         zarr.open_group("b.ome.zarr"),
         {"channels": [{"label": "DAPI"}, {"label": "GFP"}]},
@@ -122,7 +127,7 @@ def test_pixel_size_survives_a_round_through_ome_zarr(command, texture, mask):
     store.attrs["ome"] = store.attrs["ome"] | {"omero": omero}
     assert command("b.ome.zarr b.ome.zarr/labels/filled -o c.zarr --stack-axes t,z").status == 0
     assert zarr.open_group("c.zarr").attrs["ome"]["omero"] == omero
-    assert command("c.zarr mask.png -o d.tif").status == 0
+    assert command("c.zarr mask.png -o d.tif --time-axis none").status == 0
     with tifffile.TiffFile("d.tif") as file:
         pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
         filled = inpaint(image, mask, channel_axis=2)
@@ -189,7 +194,7 @@ def test_array_parameters_come_from_files(command, monkeypatch, name, parameter)
     picture.save("array.png")
     Image.new("1", (48, 40)).save("empty.png")
     used = []
-    monkeypatch.setattr(fill, "solve", lambda *a, **k: used.append(k["method"]) or solve(*a, **k))
+    monkeypatch.setattr(filler, "solve", lambda *a, **k: used.append(k["method"]) or solve(*a, **k))
     option = flag(parameter.name)
     assert command(f"a.tif empty.png -o b.tif --method {name} {option} array.png").status == 0
     np.testing.assert_array_equal(getattr(used[0], parameter.name), labels)

@@ -1,6 +1,7 @@
 """The command's options. Those of the methods come from the methods' own fields."""
 
 import argparse
+import functools
 import json
 import re
 import textwrap
@@ -15,7 +16,7 @@ from ..methods.shared.parameters import Parameter
 
 PROGRAM = "exemplar-inpaint"
 _PREFIX = "parameter "
-_LISTS = ("--nodata", "--spacing", "--stack-axes")
+_LISTS = ("--nodata", "--spacing", "--stack-axes", "--wrap-axes")
 _DESCRIPTION = """\
 Fill the masked pixels of images with texture from elsewhere in each image.
 Reads and writes TIFF, PNG, JPEG, NPY, zarr, OME-Zarr, FITS and MRC.
@@ -87,8 +88,11 @@ def _general_parser() -> _Parser:
     add("--axes", metavar="LETTERS", help="name the image's axes from t, c, z, y, x, such as tyx")
     add("--channel-axis", metavar="AXIS", help="a number or letter, or none")
     add("--stack-axes", metavar="AXIS,...",
-        help="fill plane by plane along these, or none for 3D patches (default: time, and the "
-        "axes that the mask lacks)")
+        help="fill plane by plane along these, or none for 3D patches (default: the axes that "
+        "the mask lacks)")
+    add("--time-axis", metavar="AXIS",
+        help="follow the motion along this axis, such as z for serial sections; or none")
+    add("--wrap-axes", metavar="AXIS,...", help="axes whose two ends meet, such as longitude")
     add("--spacing", type=_numbers, metavar="Z,Y,X", help="the voxel size, for 3D patches")
 
     add = parser.add_argument_group("method").add_argument
@@ -110,11 +114,14 @@ def _general_parser() -> _Parser:
     return parser
 
 
+@functools.cache
+def _general_names() -> set[str]:
+    return set(vars(_general_parser().parse_args([]))) | {"version"}
+
+
 def flag(name: str) -> str:
-    """Return the option for a method's parameter."""
-    option = "--" + name.replace("_", "-")
-    taken = re.search(rf"(?m)^  (-\w( \w+)?, )?{option}(?![\w-])", _general_parser().format_help())
-    return "--method" + option[1:] if taken else option
+    """Return the option for a method's parameter, which must not be one of the command's own."""
+    return ("--method-" if name in _general_names() else "--") + name.replace("_", "-")
 
 
 def _join_numbers(words: Sequence[str]) -> list[str]:

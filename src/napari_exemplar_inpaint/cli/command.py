@@ -13,12 +13,14 @@ from pathlib import Path
 import dask
 from tqdm import tqdm
 
+from ..batch.filler import Filler
+from ..batch.items import Item
 from ..errors import Option, WordedError
 from ..files.blocks import Progress
 from ..files.outputs import identities
-from . import batch
 from .arguments import PROGRAM, help_text, parse
-from .fill import Filler
+from .instructions import instructions_from
+from .paths import items_from
 
 _FAILED, _WRONG_USE, _INTERRUPTED = 1, 2, 130
 _EXPECTED = (ValueError, TypeError, OSError, MemoryError)
@@ -42,8 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.help:
             print(help_text(arguments.method or "auto"), end="")
             return 0
-        items = batch.plan(arguments)
-        filler = Filler(arguments, lambda path, note: _say(f"note: {path}: {note}"))
+        instructions = instructions_from(arguments, _note)
+        items = items_from(arguments, has_finder=bool(instructions.options().get("find")))
+        filler = Filler(instructions, _note)
         with _scheduler(arguments), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"note: {message}")
             return _fill_all(items, filler, arguments)
@@ -55,33 +58,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _WRONG_USE
 
 
-def _fill_all(items: list[batch.Item], filler: Filler, arguments: argparse.Namespace) -> int:
-    mask = items[0].mask
-    shared = [path for path in (mask, arguments.source) if path and not batch.is_folder(path)]
+def _fill_all(items: list[Item], filler: Filler, arguments: argparse.Namespace) -> int:
     try:
-        for path in shared:
-            filler.read_mask(path)  # once, so that a bad mask is one error
+        protected = identities(filler.read_shared(items))
     except Exception as error:
         _report(error, arguments.traceback)
         return _FAILED
-    protected = identities([*(item.image for item in items), *shared, *filler.array_files()])
     failures = 0
     for number, item in enumerate(items, 1):
         label = item.image.name + (f" ({number}/{len(items)})" if len(items) > 1 else "")
         try:
-            item.output.check_paths(ChainMap(protected, identities([item.mask_file()])))
-            with _progress_bar(label, arguments.quiet) as progress:
-                solution = filler.fill(item, progress)
+            if item.output:
+                item.output.check_paths(ChainMap(protected, identities([item.mask_file()])))
+            _fill_one(item, label, filler, arguments)
         except Exception as error:  # whatever is wrong with one file, the others go on
             _report(error, arguments.traceback, item.image)
             failures += 1
-            continue
-        if not arguments.quiet:
-            share = f"{100 * solution.filled_fraction:.3g}%"
-            print(f"{item.output.path}: filled {solution.filled_count:,} pixels ({share})")
     if failures and len(items) > 1:
         _say(f"{failures} of {len(items)} images failed")
     return _FAILED if failures else 0
+
+
+def _fill_one(item: Item, label: str, filler: Filler, arguments: argparse.Namespace) -> None:
+    prepared = filler.prepare(item)
+    if item.output:
+        with _progress_bar(label, arguments.quiet) as progress:
+            solution = filler.fill(prepared, item.output, progress)
+        if not arguments.quiet:
+            share = f"{100 * solution.filled_fraction:.3g}%"
+            _print(f"{item.output.path}: filled {solution.filled_count:,} pixels ({share})")
 
 
 @contextlib.contextmanager
@@ -112,11 +117,17 @@ def _scheduler(arguments: argparse.Namespace) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
-            'A cluster needs dask.distributed: pip install "napari-exemplar-inpaint[distributed]"'
-        ) from None
+        raise ValueError("A cluster needs dask.distributed: pip install distributed") from None
     with Client(name):
         yield
+
+
+def _note(path: Path, note: str) -> None:
+    _say(f"note: {path}: {note}")
+
+
+def _print(line: str) -> None:
+    print(" ".join(line.splitlines()))  # a file's name may hold a line break
 
 
 def _say(message: str) -> None:

@@ -1,0 +1,154 @@
+"""Read one file, work out what `solve` is to be given, and write the result."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+
+from ..api import solve
+from ..arrays import Array
+from ..files import formats
+from ..files.blocks import Progress, part_of
+from ..files.image_file import ImageFile, as_lazy, in_colour, unnamed_axes
+from ..files.masks import line_up, read_mask, without_colour
+from ..files.outputs import Output
+from ..files.record import record_of
+from ..holes import pixels_to_fill
+from ..settings import fits
+from ..solution import Solution
+from . import axes as axis_options
+from .instructions import EXTRAS, Instructions
+from .items import Item, is_folder
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """An image that has been read, with the arguments of `solve` and more for its record."""
+
+    path: Path
+    file: ImageFile
+    image: Array
+    mask: Array | None
+    options: dict[str, Any]
+    extras: dict[str, Any]
+
+
+class Filler:
+    """Fills the files of a batch.
+
+    Parameters
+    ----------
+    instructions
+        What to do with each.
+    tell
+        Called with a file and what the user should know about it.
+    """
+
+    def __init__(self, instructions: Instructions, tell: Callable[[Path, str], None]) -> None:
+        self._instructions, self._tell = instructions, tell
+        self._mask = lru_cache(maxsize=2)(self._read_mask)
+
+    def read_shared(self, items: Iterable[Item]) -> list[Path]:
+        """Read the masks that all images share, so that a bad one is one error.
+
+        Returns every input, which no output may replace.
+        """
+        items = list(items)
+        masks = (items[0].mask, self._instructions.source)
+        shared = [path for path in masks if isinstance(path, Path) and not is_folder(path)]
+        for path in shared:
+            self._mask(path)
+        return [*(item.image for item in items), *shared, *self._instructions.array_files.values()]
+
+    def prepare(self, item: Item) -> Prepared:
+        """Read an image and its mask; a large one only lazily."""
+        instructions = self._instructions
+        file = formats.read(item.image)
+        if "tiff" not in file.headers:  # a TIFF's palette only displays measured values
+            file = in_colour(file)
+        given = instructions.options(file.data.shape)
+        if not fits(instructions.saved, file.data.shape):
+            self._tell(item.image, "The settings are for other axes, so its own are used.")
+        file = axis_options.with_axes(file, given.get("axes"))
+        if "channel_axis" in given:
+            file = axis_options.with_channels(file, given["channel_axis"])
+        if item.output:
+            item.output.check_format(file)
+        for note in file.notes:
+            self._tell(item.image, note)
+
+        image = as_lazy(file.data) if instructions.lazy else file.data
+        joint = axis_options.has_joint_channels(given)
+        mask, repeated = self._lined_up(item.mask_file() or instructions.mask, file, joint)
+        arrays = {name: self._read_array(name, file) for name in instructions.array_files}
+        options = {
+            "method": instructions.method(**instructions.parameters, **arrays),
+            **axis_options.roles(file, given, repeated),
+            "source": self._lined_up(instructions.source, file, joint)[0],
+            "nodata": [*(given.get("nodata") or ()), *file.nodata] or None,
+            "seed": given.get("seed", 0),
+            "workers": instructions.workers,
+        }
+        if given.get("grow"):
+            mask = pixels_to_fill(image, mask, grow=given["grow"], **options)
+        extras = {name: given[name] for name in EXTRAS if given.get(name) is not None}
+        return Prepared(item.image, file, image, mask, options, extras)
+
+    def fill(self, prepared: Prepared, output: Output, progress: Progress, **more: Any) -> Solution:
+        """Fill and write one image, with anything `more` in its record."""
+        # A lazy image is filled as it is saved.
+        share = 0.05 if isinstance(prepared.image, da.Array) else 0.95
+        solution = solve(
+            prepared.image, prepared.mask, **prepared.options, progress=part_of(progress, 0, share)
+        )
+        if not solution.filled_count:
+            self._tell(prepared.path, f"{_why_nothing(prepared)}, so it is only copied.")
+        elif solution.filled_fraction > 0.5:
+            self._tell(prepared.path, "More than half of it is filled. Is the mask inverted?")
+        record = record_of(solution, **prepared.extras, **more)
+        try:
+            output.write(solution, prepared.file, record, part_of(progress, share, 1))
+        except OSError as error:
+            if error.errno and not error.filename:  # as when the disk is full
+                error.filename = str(output.path)
+            raise
+        if formats.extension(output.path) in (".jpg", ".jpeg"):
+            self._tell(output.path, "JPEG changes pixels outside the mask too; PNG doesn't.")
+        return solution
+
+    def _read_mask(self, path: Path) -> ImageFile:
+        mask = read_mask(path, self._instructions.options().get("mask_threshold"))
+        for note in mask.notes:
+            self._tell(path, note)
+        return mask
+
+    def _lined_up(
+        self, mask: Array | Path | None, file: ImageFile, joint: bool
+    ) -> tuple[Array | None, set[int]]:
+        """Return a mask on the image's axes, and the axes along which it was repeated."""
+        if mask is None:
+            return None, set()
+        if not joint:  # channels that are filled one by one are planes like any others
+            file = axis_options.renamed(file, file.geometry.axes.replace("c", "q"))
+        if isinstance(mask, Path):
+            return line_up(self._mask(mask), file)
+        return line_up(ImageFile(mask, unnamed_axes(mask.ndim)), file)
+
+    def _read_array(self, name: str, file: ImageFile) -> Array:
+        over = next(p.over for p in self._instructions.method.parameters() if p.name == name)
+        array = formats.read(self._instructions.array_files[name])
+        if over == "image":
+            return (array if "tiff" in array.headers else in_colour(array)).data
+        # A palette's indices are the labels.
+        return line_up(without_colour(array) if array.colour else array, file)[0]
+
+
+def _why_nothing(prepared: Prepared) -> str:
+    if prepared.extras.get("find"):
+        return "Nothing was found in it"
+    if prepared.mask is None:
+        return "It has no NaN or no-data values, and no mask"
+    return "Its mask is empty"

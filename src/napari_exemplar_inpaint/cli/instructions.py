@@ -1,0 +1,62 @@
+"""Turn the parsed command line, and the record that it names, into a batch's instructions."""
+
+import argparse
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import methods
+from .._version import __version__
+from ..batch.instructions import NAMES, Instructions, check_extras
+from ..settings import load_settings
+from .arguments import flag, value_of
+
+
+def instructions_from(
+    arguments: argparse.Namespace, tell: Callable[[Path, str], None]
+) -> Instructions:
+    """Check the options once, for all files. `tell` takes a file and a note about it."""
+    saved = _load(arguments, tell) if arguments.settings else {}
+    method = methods.get(arguments.method or saved.get("method", "auto"))
+    recorded = saved["parameters"] if saved.get("method") == method.name else {}
+    parameters, array_files = _parameters(method, recorded, arguments.parameters)
+    given = {name: getattr(arguments, name, None) for name in NAMES}
+    return Instructions(
+        method,
+        parameters,
+        array_files,
+        saved,
+        {name: value for name, value in given.items() if value is not None},
+        source=arguments.source,
+        workers=arguments.workers,
+        lazy=bool(arguments.scheduler),
+    )
+
+
+def _load(arguments: argparse.Namespace, tell: Callable[[Path, str], None]) -> dict[str, Any]:
+    path = arguments.settings
+    saved = load_settings(path)
+    check_extras(saved, f"The settings file {path}")
+    if saved.get("source") and not arguments.source:
+        raise ValueError(f"{path} was made with a source mask; give it as --source.")
+    if saved.get("version") != __version__:
+        tell(path, f"It is from version {saved.get('version')}; the fill may differ.")
+    if saved.get("grow") and arguments.grow is None:
+        tell(path, f"It grows the mask by {saved['grow']}; --grow 0 doesn't.")
+    return saved
+
+
+def _parameters(
+    method: type[methods.Method], recorded: Mapping[str, Any], texts: Mapping[str, str]
+) -> tuple[dict[str, Any], dict[str, Path]]:
+    """Return the method's plain parameters, and the files of those that are arrays."""
+    known = {parameter.name: parameter for parameter in method.parameters()}
+    for name in {*recorded, *texts} - set(known):
+        options = ", ".join(map(flag, known)) or "none"
+        raise ValueError(f"{method.name} has no {flag(name)}. Its options: {options}.")
+    values = dict(recorded) | {name: value_of(known[name], text) for name, text in texts.items()}
+    files = {n: v for n, v in values.items() if known[n].kind == "array" and v is not None}
+    for name, path in files.items():
+        if not isinstance(path, Path):
+            raise ValueError(f"The settings were made with an array; give {flag(name)} FILE.")
+    return {name: value for name, value in values.items() if name not in files}, files
