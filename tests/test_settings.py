@@ -3,7 +3,15 @@ import json
 import numpy as np
 import pytest
 
-from napari_exemplar_inpaint import describe, load_settings, methods, replay, save_settings, solve
+from napari_exemplar_inpaint import (
+    __version__,
+    describe,
+    load_settings,
+    methods,
+    replay,
+    save_settings,
+    solve,
+)
 
 # A record of format 1, as users have stored it: every later release must open it.
 FORMAT_1 = {
@@ -32,7 +40,8 @@ def test_format_1_opens_and_replays(tmp_path, image, encoding):
     path = tmp_path / "run.json"
     path.write_text(json.dumps(FORMAT_1), encoding)
     expected = solve(image, method=methods.Auto(grain=0.5), seed=4, nodata=0, spacing=(2, 1))
-    np.testing.assert_array_equal(replay(load_settings(path), image).image, expected.image)
+    with pytest.warns(UserWarning, match=r"version 0\.1\.0.*may differ"):
+        np.testing.assert_array_equal(replay(load_settings(path), image).image, expected.image)
 
 
 def test_saving_never_overwrites_unasked(tmp_path):
@@ -85,4 +94,4 @@ def test_the_methods_sentence():
 
 def test_a_record_is_not_replayed_on_other_axes(image):
     with pytest.raises(ValueError, match=r"\(30, 30\).*\(2, 30, 30\)"):
-        replay(FORMAT_1 | {"spacing": None}, np.stack([image, image]))
+        replay(FORMAT_1 | {"spacing": None, "version": __version__}, np.stack([image, image]))

@@ -32,5 +32,5 @@ def pixels_to_fill(
     holes = array.map_blocks(convert, dtype=bool) if is_lazy(array) else convert(array)
     if not grow:
         return holes
-    along = [axis for axis in request.axes.spatial if axis != request.time_axis]
-    return masks.grow(holes, grow, axes=[own.index(axis) for axis in along if axis in own])
+    along = [own.index(axis) for axis in request.axes.spatial if axis in own]
+    return masks.grow(holes, grow, axes=along)

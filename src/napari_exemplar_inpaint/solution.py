@@ -96,7 +96,7 @@ class Solution:
     @property
     def spatial_axes(self) -> tuple[int, ...]:
         """The axes of `mask` that the offsets in `nnf` run along."""
-        return tuple(map(self._axes.pixel_axes.index, self._axes.spatial))
+        return tuple(map(self._axes.pixel_axes.index, self._axes.offset_axes))
 
     @property
     def filled_count(self) -> int:
@@ -131,7 +131,7 @@ class Solution:
         FilledPixels
             Their ``coordinates`` in `mask`, and their ``offsets``, ``error`` and ``mirror``.
         """
-        shape, dimensions = self._shape, len(self._axes.spatial)
+        shape, dimensions = self._shape, len(self._axes.offset_axes)
         slices = [region] if isinstance(region, slice) else list(region or ())
         if len(slices) > len(shape) or not all(
             isinstance(s, slice) and s.step in (None, 1) for s in slices

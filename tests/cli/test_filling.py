@@ -261,6 +261,6 @@ def test_saved_axes_are_not_forced_on_another_kind_of_image(command, texture, fi
 def test_one_mask_is_grown_and_serves_planes_along_the_last_axis(command, texture, mask):
     np.save("yxt.npy", texture((40, 48, 5)))
     assert command("yxt.npy mask.png -o b.npy --stack-axes -1 --grow 1 --save-mask").status == 0
-    assert command("yxt.npy mask.png -o c.npy --axes yxt --grow 1 --save-mask").status == 0
+    assert command("yxt.npy mask.png -o c.npy --axes yxt --time-axis none --grow 1 --save-mask").status == 0
     for ending in ("npy", "npy.filled.npy"):
         np.testing.assert_array_equal(np.load(f"b.{ending}"), np.load(f"c.{ending}"))

@@ -22,7 +22,7 @@ def find_axes(
     *,
     names: tuple[Hashable, ...] = (),
     mask_axes: tuple[int, ...] | None = None,
-) -> tuple[Axes, int | None, tuple[int, ...]]:
+) -> Axes:
     """Give each axis its role, from the options of `solve` and the `names` of the dimensions."""
     if 0 in shape or max(shape) > LONGEST_AXIS:
         raise ValueError(
@@ -72,9 +72,7 @@ def find_axes(
             Option("wrap_axes", wrap_axes),
             f" must name each axis once, and only the spatial axes {spatial}.",
         )
-    if time is not None:
-        stack = tuple(sorted((*stack, time)))
-    return Axes(shape, channel, stack, spatial), time, wrap
+    return Axes(shape, channel, stack, spatial, time, wrap)
 
 
 def _axis(value: Any, option: str, shape: tuple[int, ...], names: tuple[Hashable, ...]) -> int:

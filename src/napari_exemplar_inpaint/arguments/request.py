@@ -31,8 +31,6 @@ class Request:
     """
 
     axes: Axes
-    time_axis: int | None
-    wrap_axes: tuple[int, ...]
     inputs: dict[str, Input]
     method: Method
     unmeasured: Unmeasured
@@ -41,6 +39,10 @@ class Request:
     workers: int | None
     progress: Callable[[float], object] | None
     preview: Preview | None
+
+    @property
+    def time_axis(self) -> int | None:
+        return self.axes.time
 
 
 def check(image: ArrayLike, mask: ArrayLike, options: Mapping[str, Any]) -> Request:
@@ -57,7 +59,7 @@ def check(image: ArrayLike, mask: ArrayLike, options: Mapping[str, Any]) -> Requ
     mask, mask_axes = containers.in_order_of(image, mask)
     mask = None if mask is None else values.as_array(mask, "mask")
     method = values.as_method(given["method"])
-    axes, time_axis, wrap_axes = find_axes(
+    axes = find_axes(
         array.shape,
         None if mask is None else mask.shape,
         given["channel_axis"],
@@ -84,8 +86,6 @@ def check(image: ArrayLike, mask: ArrayLike, options: Mapping[str, Any]) -> Requ
     workers = given["workers"]
     return Request(
         axes,
-        time_axis,
-        wrap_axes,
         inputs,
         method,
         unmeasured,

@@ -1,5 +1,6 @@
 """Check single arguments, and give each in one plain form."""
 
+import math
 import numbers
 from collections.abc import Iterable
 from typing import Any
@@ -13,6 +14,9 @@ from ..tiling.axes import Axes
 from ..tiling.inputs import is_lazy
 from .containers import contents
 
+# dask lists every chunk, so a header that claims more than this would take all the memory.
+MOST_CHUNKS = 2**23
+
 
 def as_array(value: ArrayLike, name: str) -> Array:
     """Give a NumPy array, or a dask array for anything that is stored in chunks."""
@@ -20,6 +24,8 @@ def as_array(value: ArrayLike, name: str) -> Array:
     if is_lazy(value) or (hasattr(value, "dtype") and getattr(value, "chunks", None)):
         import dask.array as da
 
+        if not is_lazy(value):
+            _check_chunk_count(value, name)
         array = value if is_lazy(value) else da.from_array(value, value.chunks, name=False)
         if np.isnan(array.shape).any():
             raise ValueError(
@@ -39,6 +45,19 @@ def as_array(value: ArrayLike, name: str) -> Array:
     if array.ndim == 0:
         raise ValueError(f"`{name}` must be an array, but it is the single value {value!r}.")
     return array
+
+
+def _check_chunk_count(stored: ArrayLike, name: str) -> None:
+    count = math.prod(
+        len(chunk) if isinstance(chunk, tuple) else -(-size // chunk)
+        for size, chunk in zip(stored.shape, stored.chunks, strict=True)
+    )
+    if count > MOST_CHUNKS:
+        raise OptionError(
+            Option(name),
+            f" of shape {stored.shape} has {count:,} chunks; the limit is {MOST_CHUNKS:,}. Fill a "
+            "part at a time, or pass a dask array with larger chunks.",
+        )
 
 
 def whole_number(value: Any, name: str, least: int) -> int:
@@ -87,6 +106,9 @@ def as_spacing(spacing: Any, axes: Axes) -> tuple[float, ...] | None:
             Option("spacing"), f" must be a sequence of numbers; got {spacing!r}."
         )
     values = values * count if np.isscalar(spacing) else values
+    if len(values) == len(axes.offset_axes):  # serial sections have a size along time too
+        pairs = zip(axes.offset_axes, values, strict=True)
+        values = tuple(value for axis, value in pairs if axis != axes.time)
     if len(values) != count or not all(0 < value < np.inf for value in values):
         raise OptionError(
             Option("spacing"),

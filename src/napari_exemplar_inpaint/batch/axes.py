@@ -66,7 +66,7 @@ def roles(image: ImageFile, given: Mapping[str, Any], repeated: set[int]) -> dic
             axis
             for axis in others
             if axes[axis] in "yx"
-            or (axis not in repeated and axes[axis] not in "tc" and shape[axis] > 1)
+            or (axis not in repeated and axes[axis] not in "tco" and shape[axis] > 1)
         ]
         # None leaves it to `solve`, which can then say how a mask that doesn't fit might.
         stack = [axis for axis in others if axis not in in_space[-3:]] or None

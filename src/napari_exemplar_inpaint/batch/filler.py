@@ -9,6 +9,7 @@ from typing import Any
 import dask.array as da
 
 from ..api import solve
+from ..arguments import check
 from ..arrays import Array
 from ..files import formats
 from ..files.blocks import Progress, part_of
@@ -20,8 +21,9 @@ from ..holes import pixels_to_fill
 from ..settings import fits
 from ..solution import Solution
 from . import axes as axis_options
+from .finding import Search
 from .instructions import EXTRAS, Instructions
-from .items import Item, is_folder
+from .items import Item, file_for, is_folder
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Prepared:
     mask: Array | None
     options: dict[str, Any]
     extras: dict[str, Any]
+    search: Search | None
 
 
 class Filler:
@@ -61,7 +64,9 @@ class Filler:
         shared = [path for path in masks if isinstance(path, Path) and not is_folder(path)]
         for path in shared:
             self._mask(path)
-        return [*(item.image for item in items), *shared, *self._instructions.array_files.values()]
+        arrays = [self._instructions.examples, *self._instructions.array_files.values()]
+        files = [path for path in arrays if path and not is_folder(path)]
+        return [*(item.image for item in items), *shared, *files]
 
     def prepare(self, item: Item) -> Prepared:
         """Read an image and its mask; a large one only lazily."""
@@ -92,10 +97,19 @@ class Filler:
             "seed": given.get("seed", 0),
             "workers": instructions.workers,
         }
+        search = None
+        if given.get("find"):
+            examples = file_for(item.image, instructions.examples)
+            painted = self._read_labels(examples, file) if examples else None
+            search = Search(given["find"], image, file.geometry.axes, options, painted)
+            if mask is not None:
+                check(image, mask, options)  # one that doesn't fit is explained before any search
+            mask, repeated = search.mask(mask, repeated)
+            options = options | axis_options.roles(file, given, repeated)
         if given.get("grow"):
             mask = pixels_to_fill(image, mask, grow=given["grow"], **options)
         extras = {name: given[name] for name in EXTRAS if given.get(name) is not None}
-        return Prepared(item.image, file, image, mask, options, extras)
+        return Prepared(item.image, file, image, mask, options, extras, search)
 
     def fill(self, prepared: Prepared, output: Output, progress: Progress, **more: Any) -> Solution:
         """Fill and write one image, with anything `more` in its record."""
@@ -105,7 +119,7 @@ class Filler:
             prepared.image, prepared.mask, **prepared.options, progress=part_of(progress, 0, share)
         )
         if not solution.filled_count:
-            self._tell(prepared.path, f"{_why_nothing(prepared)}, so it is only copied.")
+            self._tell(prepared.path, _why_nothing(prepared))
         elif solution.filled_fraction > 0.5:
             self._tell(prepared.path, "More than half of it is filled. Is the mask inverted?")
         record = record_of(solution, **prepared.extras, **more)
@@ -139,16 +153,21 @@ class Filler:
 
     def _read_array(self, name: str, file: ImageFile) -> Array:
         over = next(p.over for p in self._instructions.method.parameters() if p.name == name)
-        array = formats.read(self._instructions.array_files[name])
-        if over == "image":
-            return (array if "tiff" in array.headers else in_colour(array)).data
+        path = self._instructions.array_files[name]
+        if over != "image":
+            return self._read_labels(path, file)
+        array = formats.read(path)
+        return (array if "tiff" in array.headers else in_colour(array)).data
+
+    def _read_labels(self, path: Path, file: ImageFile) -> Array:
+        labels = formats.read(path)
         # A palette's indices are the labels.
-        return line_up(without_colour(array) if array.colour else array, file)[0]
+        return line_up(without_colour(labels) if labels.colour else labels, file)[0]
 
 
 def _why_nothing(prepared: Prepared) -> str:
-    if prepared.extras.get("find"):
-        return "Nothing was found in it"
+    if prepared.search:
+        return " ".join(["It is only copied.", *prepared.search.hints()])
     if prepared.mask is None:
-        return "It has no NaN or no-data values, and no mask"
-    return "Its mask is empty"
+        return "It has no NaN or no-data values, and no mask, so it is only copied."
+    return "Its mask is empty, so it is only copied."

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..arguments import RECORDED
 from ..arrays import Array
+from ..masks import registry
 from ..methods import Method
 from ..settings import fits
 
@@ -30,6 +31,8 @@ class Instructions:
         Values for `NAMES` that override the record's. Axes may be text, such as ``"t,z"``.
     mask, source
         A mask that serves every image that has no mask file, and where patches may come from.
+    examples
+        Painted examples, for the finder that needs them: a file, or a folder with one per image.
     lazy
         Whether even a small image is to be filled by dask's scheduler.
     """
@@ -41,6 +44,7 @@ class Instructions:
     given: Mapping[str, Any] = field(default_factory=dict)
     mask: Array | None = None
     source: Array | Path | None = None
+    examples: Path | None = None
     workers: int | None = None
     lazy: bool = False
 
@@ -66,3 +70,10 @@ def check_extras(record: Mapping[str, Any], what: str) -> None:
     for name, kind in EXTRAS.items():
         if not isinstance(record.get(name), kind | None):
             raise ValueError(f"{what} is damaged: {name} is {record[name]!r}.")
+    for entry in record.get("find") or ():
+        try:
+            registry.from_record(entry)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise ValueError(
+                f"{what} is damaged or from a newer release: it finds by {entry!r} ({error})."
+            ) from None

@@ -18,19 +18,24 @@ class Item:
     output: Output | None
 
     def mask_file(self) -> Path | None:
-        """Return the mask; in a folder, the one named as the image, perhaps with ``_mask``."""
-        if self.mask is None or not is_folder(self.mask):
-            return self.mask
-        name = formats.stem(self.image)
-        names = (name, f"{name}_mask", f"{name}-mask")
-        found = [
-            path
-            for path in images_in(self.mask)
-            if formats.stem(path) in names and path.resolve() != self.image.resolve()
-        ]
-        if len(found) != 1:
-            raise ValueError(f"{self.mask} has {len(found)} masks named {name} or {name}_mask.")
-        return found[0]
+        """Return the file that holds this image's mask."""
+        return file_for(self.image, self.mask)
+
+
+def file_for(image: Path, mask: Path | None) -> Path | None:
+    """Return a mask itself or, from a folder, the one named as the image or with ``_mask``."""
+    if mask is None or not is_folder(mask):
+        return mask
+    name = formats.stem(image)
+    names = (name, f"{name}_mask", f"{name}-mask")
+    found = [
+        path
+        for path in images_in(mask)
+        if formats.stem(path) in names and path.resolve() != image.resolve()
+    ]
+    if len(found) != 1:
+        raise ValueError(f"{mask} has {len(found)} masks named {name} or {name}_mask.")
+    return found[0]
 
 
 def is_folder(path: Path) -> bool:

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from .. import methods
 from .._version import __version__
 from ..files.formats import EXTENSIONS
+from ..masks import registry
 from ..methods.shared.parameters import Parameter
 
 PROGRAM = "exemplar-inpaint"
@@ -24,6 +25,7 @@ Reads and writes TIFF, PNG, JPEG, NPY, zarr, OME-Zarr, FITS and MRC.
 examples:
   exemplar-inpaint slide.tif pen.png -o clean.tif
   exemplar-inpaint frames/ dust.png -o clean/         one mask for a folder
+  exemplar-inpaint night/ --find rays -o clean/       no mask file
   exemplar-inpaint frame.tif --nodata=-1,-2 -o clean.tif
   exemplar-inpaint stack.tif torn.tif --stack-axes none -o clean.ome.zarr
 """
@@ -67,6 +69,11 @@ def _general_parser() -> _Parser:
         "matched by name. Without a mask, NaN, infinite and --nodata pixels are filled")
     add("--mask", type=Path, metavar="FILE", help="the mask; all other paths are then images")
     add("--no-mask", action="store_true", help="all paths are images")
+    add("--find", action="append", metavar="FINDER",
+        help="make the mask with a finder listed below, as in rays or rays:sigmas=4,size=2. It may "
+        "be repeated. All paths are then images, and --mask adds to what is found")
+    add("--examples", type=Path, metavar="FILE",
+        help="labels for --find examples: 1 on blemishes, 2 on what to keep")
     add("--nodata", type=_numbers, action="extend", metavar="V,...",
         help='values that mean "not measured": never copied, and filled if there is no mask')
     add("--grow", type=_at_least(0), metavar="N", help="widen the mask by N pixels")
@@ -161,7 +168,7 @@ def value_of(parameter: Parameter, text: str) -> Any:
     value: Any = text
     try:
         if parameter.kind == "structure":
-            value = json.loads(text)
+            value = _numbers(text) if isinstance(parameter, registry.Setting) else json.loads(text)
         elif parameter.kind == "bool":
             value = _TRUTH.get(text.lower(), text)
         elif parameter.kind != "choice":
@@ -171,6 +178,20 @@ def value_of(parameter: Parameter, text: str) -> Any:
     except (argparse.ArgumentTypeError, ValueError):
         pass  # `check` says what is wanted
     return parameter.check(value)
+
+
+def finder_record(text: str) -> dict[str, Any]:
+    """Turn ``NAME`` or ``NAME:SETTING=VALUE,...`` into what the record holds of a finder."""
+    name, _, rest = text.partition(":")
+    finder = registry.get(name)
+    known = {setting.name: setting for setting in finder.parameters}
+    settings: dict[str, Any] = {}
+    # A comma starts another setting only before a name, since a value may be a list of numbers.
+    for pair in re.split(r",(?=[A-Za-z][\w-]*(?:=|,|$))", rest) if rest else ():
+        key, has_value, value = pair.partition("=")
+        key = key.replace("-", "_")
+        settings[key] = value_of(known[key], value if has_value else "true") if key in known else 0
+    return finder.record(settings)
 
 
 _TRUTH = dict.fromkeys(["true", "yes", "on", "1"], True) | dict.fromkeys(
@@ -198,15 +219,17 @@ def help_text(method: str) -> str:
         text = f"{parameter.doc} ({'; '.join(filter(None, facts))})".removesuffix(" ()")
         metavar = values.get(parameter.kind) or "|".join(parameter.choices)
         group.add_argument(flag(parameter.name), metavar=metavar, help=text.replace("%", "%%"))
-    lines = [
-        textwrap.fill(
-            methods.get(name).summary(),
-            79,
-            initial_indent=f"  {name:21} ",
-            subsequent_indent=" " * 24,
-        )
-        for name in methods.names()
-    ]
+    lines = ["methods:", *(_entry(name, methods.get(name).summary()) for name in methods.names())]
+    lines += ["", "finders, with their settings and defaults:"]
+    for finder in registry.FINDERS.values():
+        lines.append(_entry(finder.name, finder.doc))
+        for setting in finder.parameters:
+            default = json.dumps(setting.default).strip("[]").replace("null", "")
+            lines.append(_entry(f"  {setting.name}={default}", setting.doc))
     status = "exit status: 0 if all were filled, 1 if any failed, 2 for a wrong command line"
-    parser.epilog = "\n".join(["methods:", *lines, "", status])
+    parser.epilog = "\n".join([*lines, "", status])
     return parser.format_help()
+
+
+def _entry(name: str, text: str) -> str:
+    return textwrap.fill(text, 79, initial_indent=f"  {name:21} ", subsequent_indent=" " * 24)

@@ -149,7 +149,7 @@ def _as_flag(option: Option) -> str:
     if option.name in ("image", "mask"):
         return f"The {option.name}"
     name, value = "--" + option.name.replace("_", "-"), option.value
-    if value is ...:
+    if value is ... or value is True:
         return name
     values = value if isinstance(value, list | tuple) else [] if value is None else [value]
     return f"{name} {','.join(map(str, values)) or 'none'}"

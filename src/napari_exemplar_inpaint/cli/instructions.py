@@ -8,8 +8,9 @@ from typing import Any
 from .. import methods
 from .._version import __version__
 from ..batch.instructions import NAMES, Instructions, check_extras
+from ..masks import registry
 from ..settings import load_settings
-from .arguments import flag, value_of
+from .arguments import finder_record, flag, value_of
 
 
 def instructions_from(
@@ -20,7 +21,12 @@ def instructions_from(
     method = methods.get(arguments.method or saved.get("method", "auto"))
     recorded = saved["parameters"] if saved.get("method") == method.name else {}
     parameters, array_files = _parameters(method, recorded, arguments.parameters)
-    given = {name: getattr(arguments, name, None) for name in NAMES}
+    given = {name: getattr(arguments, name) for name in NAMES}
+    if given["find"]:
+        given["find"] = [finder_record(text) for text in given["find"] if text != "none"]
+    for entry in (saved.get("find") or ()) if given["find"] is None else given["find"]:
+        if registry.get(entry["finder"]).needs_examples and not arguments.examples:
+            raise ValueError(f"The finder {entry['finder']} needs --examples FILE.")
     return Instructions(
         method,
         parameters,
@@ -28,6 +34,7 @@ def instructions_from(
         saved,
         {name: value for name, value in given.items() if value is not None},
         source=arguments.source,
+        examples=arguments.examples,
         workers=arguments.workers,
         lazy=bool(arguments.scheduler),
     )

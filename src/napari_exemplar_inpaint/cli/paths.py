@@ -22,7 +22,7 @@ def items_from(arguments: argparse.Namespace, has_finder: bool) -> list[Item]:
     images = [image for word in words for image in _expand(word)]
     many = [Path(word).expanduser() for word in words] != images[:1]
     if many:
-        images = without(images, (mask, arguments.source))
+        images = without(images, (mask, arguments.source, arguments.examples))
     if not arguments.output:
         return [Item(image, mask, None) for image in images]
     wishes = {
