@@ -25,7 +25,7 @@ def test_the_manifest_imports_and_offers_the_widget_under_filter():
     assert manifest.contributions.widgets[0].command in filters
 
 
-@pytest.mark.parametrize(("key", "ndim"), [("slide", 2), ("volume", 3)])
+@pytest.mark.parametrize(("key", "ndim"), [("slide", 2), ("volume", 3), ("section", 3)])
 def test_samples_open_as_an_image_and_its_mask(key, ndim):
     image, mask = ViewerModel().open_sample(PLUGIN, key)
     assert image.ndim == mask.ndim == ndim

@@ -18,6 +18,24 @@ contributions:
     - id: napari-exemplar-inpaint.volume
       title: Open the damaged volume
       python_name: napari_exemplar_inpaint.samples:damaged_volume
+    - id: napari-exemplar-inpaint.pen
+      title: Open the sample of pen marks on a slide
+      python_name: napari_exemplar_inpaint.samples:pen_marks
+    - id: napari-exemplar-inpaint.movie
+      title: Open the sample of dust in a movie
+      python_name: napari_exemplar_inpaint.samples:dusty_movie
+    - id: napari-exemplar-inpaint.rays
+      title: Open the sample of cosmic rays on a galaxy
+      python_name: napari_exemplar_inpaint.samples:cosmic_rays
+    - id: napari-exemplar-inpaint.gaps
+      title: Open the sample of detector gaps
+      python_name: napari_exemplar_inpaint.samples:detector_gaps
+    - id: napari-exemplar-inpaint.stripes
+      title: Open the sample of stripes in a sinogram
+      python_name: napari_exemplar_inpaint.samples:striped_sinogram
+    - id: napari-exemplar-inpaint.section
+      title: Open the sample of a lost section
+      python_name: napari_exemplar_inpaint.samples:lost_section
   widgets:
     - command: napari-exemplar-inpaint.inpaint
       display_name: Inpaint
@@ -32,6 +50,24 @@ contributions:
     - command: napari-exemplar-inpaint.volume
       key: volume
       display_name: Damaged nuclei (3D)
+    - command: napari-exemplar-inpaint.pen
+      key: pen
+      display_name: Pen marks on a slide
+    - command: napari-exemplar-inpaint.movie
+      key: movie
+      display_name: Dust in a movie
+    - command: napari-exemplar-inpaint.rays
+      key: rays
+      display_name: Cosmic rays on a galaxy
+    - command: napari-exemplar-inpaint.gaps
+      key: gaps
+      display_name: Detector gaps
+    - command: napari-exemplar-inpaint.stripes
+      key: stripes
+      display_name: Stripes in a sinogram
+    - command: napari-exemplar-inpaint.section
+      key: section
+      display_name: A lost section
   menus:
     napari/layers/filter:
       - command: napari-exemplar-inpaint.inpaint

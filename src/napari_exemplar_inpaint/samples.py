@@ -1,12 +1,25 @@
-"""Damaged images with their masks, for File > Open Sample. Nothing is downloaded."""
+"""Damaged images for File > Open Sample, one for each job. Nothing is downloaded.
+
+Each function returns napari's ``(data, options, kind)`` for the image and, unless finding the
+blemishes is part of the job, for its mask.
+"""
 
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
-from skimage import data
+from scipy import ndimage, spatial
+from skimage import data, draw, transform
 
-__all__ = ["damaged_slide", "damaged_volume"]
+__all__ = [
+    "cosmic_rays",
+    "damaged_slide",
+    "damaged_volume",
+    "detector_gaps",
+    "dusty_movie",
+    "lost_section",
+    "pen_marks",
+    "striped_sinogram",
+]
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
@@ -61,4 +74,102 @@ def damaged_volume() -> list[LayerData]:
             {"name": "nuclei mask", **_mask_look(), **grid},
             "labels",
         ),
+    ]
+
+
+def pen_marks() -> list[LayerData]:
+    """Return a stained section beside bare glass, with a green ring and a black tick of ink."""
+    rng = np.random.default_rng(0)
+    tissue = data.immunohistochemistry().astype(float)
+    y, x = np.indices(tissue.shape[:2])
+    covered = np.clip((420 + 25 * np.sin(y / 70) - x) / 6, 0, 1)[..., None]
+    image = covered * tissue + (1 - covered) * rng.normal(238, 1.5, tissue.shape)
+    from_ring = np.where(x + y < 470, abs(np.hypot(y - 170, x - 190) - 115), np.inf)
+    from_tick = np.hypot(y - 400 - 0.4 * (x - 420), np.maximum(abs(x - 420) - 55, 0))
+    for distance, transmitted in [(from_ring, (0.1, 0.5, 0.35)), (from_tick, (0.12, 0.12, 0.14))]:
+        thickness = np.clip((9 - distance) / 3, 0, 1)[..., None]
+        image *= np.power(transmitted, thickness)
+    return [(image.clip(0, 255).astype(np.uint8), {"name": "pen marks", "rgb": True}, "image")]
+
+
+def dusty_movie() -> list[LayerData]:
+    """Return a time-lapse of tissue that drifts beneath three specks of dust on the camera."""
+    rng = np.random.default_rng(0)
+    tissue = 300 + 6.0 * data.immunohistochemistry()[..., 0]
+    y, x = np.indices((160, 160))
+    frames = [
+        ndimage.map_coordinates(tissue, [y + 60 + 1.3 * t, x + 40 + 2.6 * t], order=1)
+        for t in range(24)
+    ]
+    shadow = np.ones(y.shape)
+    for row, column, radius in [(40, 50, 7), (105, 115, 5), (120, 38, 4)]:
+        shadow *= 1 - 0.85 * np.clip(radius - np.hypot(y - row, x - column), 0, 1)
+    options = {
+        "name": "movie",
+        "axis_labels": ("t", "y", "x"),
+        "scale": (5, 0.5, 0.5),
+        "units": ("s", "um", "um"),
+    }
+    return [(rng.poisson(np.array(frames) * shadow).astype(np.uint16), options, "image")]
+
+
+def cosmic_rays() -> list[LayerData]:
+    """Return a synthetic galaxy among stars, crossed by the tracks of cosmic rays."""
+    rng = np.random.default_rng(0)
+    y, x = np.indices((256, 256))
+    stars = np.zeros(y.shape)
+    stars[tuple(rng.integers(5, 251, (2, 60)))] = 10 ** rng.uniform(3, 4.7, 60)
+    radius, angle = np.hypot(y - 128, 0.7 * (x - 128)), np.arctan2(y - 128, x - 128)
+    galaxy = 900 * np.exp(-radius / 18) * (1 + 0.4 * np.sin(2 * angle - radius / 6))
+    image = rng.poisson(100 + ndimage.gaussian_filter(galaxy + stars, 1.6)).astype(np.float32)
+    for start in rng.integers(8, 248, (70, 2)):
+        track = draw.line(*start, *start + rng.integers(-6, 7, 2))
+        image[track] += rng.uniform(400, 3000) * rng.uniform(0.6, 1, len(track[0]))
+    return [(image, {"name": "galaxy", "contrast_limits": (50, 700)}, "image")]
+
+
+def detector_gaps() -> list[LayerData]:
+    """Return powder rings in photon counts, with -1 between the modules and -2 on dead pixels."""
+    rng = np.random.default_rng(0)
+    y, x = np.indices((320, 320))
+    radius = np.hypot(y - 150, x - 135)
+    light = 8 + 60 * np.exp(-radius / 90)
+    for ring, height in [(38, 300), (62, 160), (88, 220), (121, 110), (150, 140), (188, 70)]:
+        light += height * np.exp(-(((radius - ring) / 2.5) ** 2))
+    image = rng.poisson(light).astype(np.int32)
+    image[tuple(rng.integers(0, 320, (2, 40)))] = -2
+    image[100:108] = image[212:220] = image[:, 190:195] = -1
+    look = {"colormap": "viridis", "contrast_limits": (0, 300)}
+    return [(image, {"name": "rings", **look}, "image")]
+
+
+def striped_sinogram() -> list[LayerData]:
+    """Return a sinogram, one row a degree, with dead, hot and miscalibrated detector columns."""
+    rng = np.random.default_rng(0)
+    phantom = transform.resize(data.shepp_logan_phantom(), (256, 256))
+    thickness = transform.radon(phantom, np.arange(180.0)).T
+    counts = 20_000 * np.exp(-thickness / 60)
+    for columns, gain in [([70], 0), ([101], 1.5), ([140, 141], 0.8), ([183], 1.15)]:
+        counts[:, columns] *= gain
+    return [(rng.poisson(counts).astype(np.uint16), {"name": "sinogram"}, "image")]
+
+
+def lost_section() -> list[LayerData]:
+    """Return synthetic serial sections of cells with dark membranes, one lost, and its mask."""
+    rng = np.random.default_rng(0)
+    shape, voxel = (11, 160, 160), (40.0, 8.0, 8.0)
+    centres, drift = rng.uniform(-20, 180, (45, 2)), rng.normal(0, 1.2, (45, 2))
+    pixels = np.indices(shape[1:]).reshape(2, -1).T
+    image = np.empty(shape, np.uint8)
+    for z in range(len(image)):
+        distances, cells = spatial.KDTree(centres + z * drift).query(pixels, 2)
+        membrane = np.exp(-((np.diff(distances)[:, 0] / 3) ** 2))
+        section = (160 + 8 * (cells[:, 0] % 5)) * (1 - 0.7 * membrane)
+        image[z] = rng.normal(section, 9).clip(0, 255).reshape(shape[1:])
+    mask = np.zeros(shape, np.uint8)
+    image[5], mask[5] = 0, 1
+    grid = {"scale": voxel, "units": ("nm",) * 3, "axis_labels": ("z", "y", "x")}
+    return [
+        (image, {"name": "sections", **grid}, "image"),
+        (mask, {"name": "sections mask", **_mask_look(), **grid}, "labels"),
     ]

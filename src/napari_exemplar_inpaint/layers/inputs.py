@@ -11,7 +11,8 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from .. import masks
-from .masks.geometry import Box, box_shape, combine, data_to_data, to_world
+from ..arrays import Array
+from .masks.geometry import Slices, box_shape, combine, data_to_data, to_world
 from .masks.making import MASK_COLOURS
 from .masks.placing import mask_on_image
 from .masks.rasters import footprint, full_resolution, read, selection
@@ -73,7 +74,7 @@ def check_planes(planes: Any, shape: tuple[int, ...]) -> list[dict[int, int]]:
     return checked
 
 
-def region_of(plane: Mapping[int, int], shape: Sequence[int]) -> Box:
+def region_of(plane: Mapping[int, int], shape: Sequence[int]) -> Slices:
     """Return the box of a plane."""
     return tuple(
         slice(plane[axis], plane[axis] + 1) if axis in plane else slice(0, size)
@@ -82,7 +83,7 @@ def region_of(plane: Mapping[int, int], shape: Sequence[int]) -> Box:
 
 
 def spatial_axes(
-    image: Image, mask: Any, stack_axes: Sequence[int] | int | None, channel_axis: int | None
+    image: Image, mask: Array, stack_axes: Sequence[int] | int | None, channel_axis: int | None
 ) -> list[int]:
     """Return the axes of the layer that patches will extend along."""
     ndim = full_resolution(image).ndim
@@ -111,7 +112,7 @@ def spacing_of(image: Image, axes: Sequence[int]) -> tuple[float, ...] | None:
     return None if np.allclose(sizes, sizes[0], atol=0) else tuple(sizes)
 
 
-def missing(image: Image, nodata: Any) -> Any:
+def missing(image: Image, nodata: Any) -> Array:
     """Return the mask of the pixels that are NaN, infinite or `nodata`."""
     data = _sliceable(full_resolution(image))
     found = ~np.isfinite(data)
@@ -121,7 +122,9 @@ def missing(image: Image, nodata: Any) -> Any:
     return found.any(axis=-1) if image.rgb else found
 
 
-def holes(mask: Any, image: Image, label: int | None, grow: int, axes: Sequence[int] | None) -> Any:
+def holes(
+    mask: Array, image: Image, label: int | None, grow: int, axes: Sequence[int] | None
+) -> Array:
     """Return a layer or an array as a mask on the image, grown along these axes of the image."""
     if axes is not None:
         axes = [axis - image.ndim for axis in axes if axis < image.ndim]
@@ -133,7 +136,7 @@ def holes(mask: Any, image: Image, label: int | None, grow: int, axes: Sequence[
     return masks.grow(mask, grow, axes=axes) if grow else mask
 
 
-def on_planes(mask: Any, image: Image, planes: Sequence[Mapping[int, int]]) -> Any:
+def on_planes(mask: Array, image: Image, planes: Sequence[Mapping[int, int]]) -> Array:
     """Return a mask of the image's full shape that is empty outside `planes`."""
     shape = shape_of(image)
     mask = np.broadcast_to(_sliceable(mask), shape)
@@ -144,14 +147,14 @@ def on_planes(mask: Any, image: Image, planes: Sequence[Mapping[int, int]]) -> A
             whole[region] = mask[region] != 0
         return whole
 
-    def padded(region: Box) -> da.Array:
+    def padded(region: Slices) -> da.Array:
         around = [(s.start, size - s.stop) for s, size in zip(region, shape, strict=True)]
         return da.pad(da.asarray(mask[region] != 0), around)
 
     return reduce(operator.or_, map(padded, regions))
 
 
-def allowed_sources(source: Any, avoid: Any, image: Image) -> Any:
+def allowed_sources(source: Array, avoid: Array, image: Image) -> Array:
     """Return the mask of where patches may come from, or None for anywhere."""
     source, avoid = (
         mask_on_image(item, image) if isinstance(item, Layer) else item for item in (source, avoid)
@@ -165,7 +168,7 @@ def allowed_sources(source: Any, avoid: Any, image: Image) -> Any:
     return avoid == 0 if source is None else (avoid == 0) & (_sliceable(source) != 0)
 
 
-def parameter_array(layer: Layer, image: Image, name: str) -> Any:
+def parameter_array(layer: Layer, image: Image, name: str) -> Array:
     """Return a layer's values on the image's pixels; drawn shapes and points count as 1."""
     if not isinstance(layer, Image | Labels):
         return mask_on_image(layer, image)
@@ -179,7 +182,7 @@ def parameter_array(layer: Layer, image: Image, name: str) -> Any:
     if data.shape[: layer.ndim] == shape and np.array_equal(to_layer, np.eye(layer.ndim + 1)):
         return data
 
-    def nearest(box: Box) -> np.ndarray:
+    def nearest(box: Slices) -> np.ndarray:
         under = footprint(to_layer, box, data.shape[: layer.ndim])
         values = np.zeros(box_shape(box) + data.shape[layer.ndim :], data.dtype)
         if 0 not in box_shape(under):
@@ -197,7 +200,7 @@ def parameter_array(layer: Layer, image: Image, name: str) -> Any:
     return resampled if is_lazy(image) else resampled.compute()
 
 
-def _sliceable(array: Any) -> Any:
+def _sliceable(array: Array) -> Array:
     if isinstance(array, np.ndarray | da.Array):
         return array
     return da.from_array(array) if hasattr(array, "chunks") else np.asarray(array)

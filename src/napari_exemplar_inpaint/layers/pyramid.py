@@ -9,20 +9,25 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.array.core import normalize_chunks, slices_from_chunks
+from numpy.typing import DTypeLike
 from scipy import ndimage
 
-from .masks.geometry import Box, box_shape
+from ..arrays import Array
+from .masks.geometry import Slices, box_shape
 from .masks.rasters import read
 
 _CHUNK = 1024
 _TILE = 256
 
 # Gives the values in a box, and which of them the fill has changed.
-Finer = Callable[[Box], tuple[np.ndarray, np.ndarray]]
+Finer = Callable[[Slices], tuple[np.ndarray, np.ndarray]]
 
 
 def lazy_array(
-    draw: Callable[[Box], np.ndarray], shape: Sequence[int], dtype: Any, colour: Sequence[int] = ()
+    draw: Callable[[Slices], np.ndarray],
+    shape: Sequence[int],
+    dtype: DTypeLike,
+    colour: Sequence[int] = (),
 ) -> da.Array:
     """Return the array that `draw` makes box by box, with `colour` as its trailing shape."""
     chunks = normalize_chunks((1,) * (len(shape) - 2) + (_CHUNK, _CHUNK), tuple(shape))
@@ -33,17 +38,17 @@ def lazy_array(
     return da.Array(graph, name, chunks + tuple((n,) for n in colour), dtype=dtype)
 
 
-def bounds(box: Box) -> np.ndarray:
+def bounds(box: Slices) -> np.ndarray:
     """Return a box as two rows, its starts and its stops."""
     return np.array([[s.start for s in box], [s.stop for s in box]])
 
 
-def as_box(rows: Any) -> Box:
+def as_box(rows: Any) -> Slices:
     """Undo `bounds`."""
     return tuple(slice(int(start), int(stop)) for start, stop in zip(*rows, strict=True))
 
 
-def touching(many: np.ndarray, box: Box) -> np.ndarray:
+def touching(many: np.ndarray, box: Slices) -> np.ndarray:
     """Return what lies in `box` of many `bounds`, leaving out those that miss it."""
     parts = np.clip(many, *bounds(box))
     return parts[(parts[:, 0] < parts[:, 1]).all(axis=1)]
@@ -55,7 +60,7 @@ def rescaled(rows: np.ndarray, old: Sequence[int], new: Sequence[int]) -> np.nda
     return outwards * (outwards * rows * np.array(new) // np.array(old))
 
 
-def inside(coordinates: np.ndarray, box: Box) -> np.ndarray:
+def inside(coordinates: np.ndarray, box: Slices) -> np.ndarray:
     """Tell which rows of coordinates lie in a box."""
     start, stop = bounds(box)
     return np.asarray(((coordinates >= start) & (coordinates < stop)).all(axis=1))
@@ -75,7 +80,7 @@ class Level:
     """
 
     def __init__(
-        self, data: Any, finer: Finer, finer_shape: tuple[int, ...], finer_boxes: np.ndarray
+        self, data: Array, finer: Finer, finer_shape: tuple[int, ...], finer_boxes: np.ndarray
     ) -> None:
         self.data, self._finer, self._finer_shape = data, finer, finer_shape
         self.shape = tuple(data.shape[: len(finer_shape)])
@@ -85,13 +90,13 @@ class Level:
         self._sides = np.array((1,) * (len(self.shape) - 2) + (_TILE, _TILE))
         self._changes: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}
 
-    def array(self) -> Any:
+    def array(self) -> Array:
         """Return the level with the fill; lazy unless the level was in memory."""
         colour = self.data.shape[len(self.shape) :]
         lazy = lazy_array(lambda box: self(box)[0], self.shape, self.data.dtype, colour)
         return lazy.compute() if isinstance(self.data, np.ndarray) else lazy
 
-    def __call__(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, box: Slices) -> tuple[np.ndarray, np.ndarray]:
         values, changed = np.array(read(self.data, box)), np.zeros(box_shape(box), bool)
         for tile in self.tiles(box):
             coordinates, new = self.changes(tile)
@@ -100,7 +105,7 @@ class Level:
             values[index], changed[index] = new[kept], True
         return values, changed
 
-    def tiles(self, box: Box) -> list[tuple[int, ...]]:
+    def tiles(self, box: Slices) -> list[tuple[int, ...]]:
         """List the tiles in which the fill may have changed something of `box`."""
         found: set[tuple[int, ...]] = set()
         for start, stop in touching(self.boxes, box):

@@ -1,5 +1,7 @@
 import json
 import pickle
+import warnings
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -13,7 +15,7 @@ from numpy.testing import assert_array_equal
 from skimage import morphology
 
 from napari_exemplar_inpaint import __version__, inpaint, methods
-from napari_exemplar_inpaint.layers.brush.canvas import Patch, Patched, View
+from napari_exemplar_inpaint.layers.brush.canvas import Edit, Edited, View
 from napari_exemplar_inpaint.layers.brush.healing import KEY, HealingBrush
 
 
@@ -182,10 +184,10 @@ _PART = st.integers(-3, 2) | st.slices(9)
 @given(first=st.tuples(st.slices(9), st.slices(9)), second=st.tuples(st.slices(9), _PART, _PART))
 def test_the_working_copy_slices_like_an_array(first, second):
     expected = noise(9, 9, 3)
-    whole = Patched(expected.copy())
+    whole = Edited(expected.copy())
     hole = disc((9, 9), (4, 5), 3)
     expected[hole] += 1000
-    whole.patches.append(Patch(np.argwhere(hole), expected[hole]))
+    whole.edits.append(Edit(np.argwhere(hole), expected[hole]))
     assert_array_equal(View(whole)[first], expected[first])
     assert_array_equal(View(whole)[::2, 1:][second], expected[::2, 1:][second])
     assert_array_equal(View(whole)[..., 1], expected[..., 1])
@@ -279,3 +281,16 @@ def test_saving_never_replaces_the_store_that_is_being_healed(tmp_path):
     with pytest.raises(ValueError, match="would overwrite the input"):
         brush.save_image(tmp_path / "in.zarr", overwrite=True)
     assert_array_equal(zarr.open(tmp_path / "in.zarr"), data)
+
+
+def test_a_record_of_the_first_release_still_replays():
+    brush = HealingBrush(Image(noise(2, 60, 70), scale=(1, 2, 1)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "These settings are from version|The fills differ")
+        brush.replay(Path(__file__).parent / "released" / "strokes-0.1.0.json")
+    assert brush.mask.sum(axis=(1, 2)).tolist() == [82, 43]
+    used = [stroke["settings"] for stroke in brush.record["strokes"]]
+    assert [(s["method"], s["seed"], s["nodata"]) for s in used] == [
+        ("auto", 0, None),
+        ("harmonic", 7, [0]),
+    ]

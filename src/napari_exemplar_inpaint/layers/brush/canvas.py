@@ -9,9 +9,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ...arrays import Array
 from ...files.blocks import in_regular_chunks
-from ..masks.geometry import Box, corners
+from ..masks.geometry import Slices, corners
 from ..masks.rasters import read
 
 _LARGEST_COPY = 2**30  # bytes
@@ -20,7 +22,7 @@ _OVERVIEW = 512
 _LARGEST_REMEMBERED = 2**26  # bytes
 
 
-class Patch:
+class Edit:
     """New values at some pixels, whose coordinates leave out the RGB axis."""
 
     def __init__(self, coordinates: np.ndarray, values: np.ndarray) -> None:
@@ -41,51 +43,51 @@ class Patch:
         block[tuple(index[kept].T)] = self.values[(kept, *_slices(ranges[ndim:]))]
 
 
-def _slices(ranges: Sequence[range]) -> Box:
+def _slices(ranges: Sequence[range]) -> Slices:
     return tuple(slice(r.start, r.stop, r.step) for r in ranges)
 
 
-def _patched(patches: Sequence[Patch], block: np.ndarray, ranges: Sequence[range]) -> np.ndarray:
+def _edited(edits: Sequence[Edit], block: np.ndarray, ranges: Sequence[range]) -> np.ndarray:
     block = np.array(block)
-    for patch in patches:
-        if patch.touches(ranges):
-            patch.draw(block, ranges)
+    for edit in edits:
+        if edit.touches(ranges):
+            edit.draw(block, ranges)
     return block
 
 
-def _patched_chunk(patches: Sequence[Patch], block: np.ndarray, block_info: Any) -> np.ndarray:
-    return _patched(patches, block, [range(*ends) for ends in block_info[0]["array-location"]])
+def _edited_chunk(edits: Sequence[Edit], block: np.ndarray, block_info: Any) -> np.ndarray:
+    return _edited(edits, block, [range(*ends) for ends in block_info[0]["array-location"]])
 
 
-class Patched:
-    """An array that is never written to, and the patches on top of it."""
+class Edited:
+    """An array that is never written to, and the edits on top of it."""
 
-    def __init__(self, base: Any) -> None:
+    def __init__(self, base: Array) -> None:
         self.base = base
-        self.patches: list[Patch] = []
+        self.edits: list[Edit] = []
         # Each stroke makes napari ask again for the same view and the same thumbnail.
         self._remembered = lru_cache(maxsize=4)(lambda ranges: read(base, _slices(ranges)))
 
     def __reduce__(self) -> Any:
-        return Patched, (self.base,), {"patches": list(self.patches)}
+        return Edited, (self.base,), {"edits": list(self.edits)}
 
     def read(self, ranges: tuple[range, ...], remember: bool = False) -> np.ndarray:
         """Return a copy of a part."""
         small = math.prod(map(len, ranges)) * self.base.dtype.itemsize <= _LARGEST_REMEMBERED
         block = self._remembered(ranges) if remember and small else read(self.base, _slices(ranges))
-        return _patched(tuple(self.patches), block, ranges)
+        return _edited(tuple(self.edits), block, ranges)
 
     def lazy(self) -> da.Array:
         """Return the array as it is now; later strokes don't change it."""
         base = in_regular_chunks(self.base)
-        draw = partial(_patched_chunk, tuple(self.patches))
+        draw = partial(_edited_chunk, tuple(self.edits))
         return base.map_blocks(draw, dtype=base.dtype, meta=np.empty((0,) * base.ndim, base.dtype))
 
 
 class View:
-    """What a layer shows of a `Patched`. Slicing reads nothing, as napari slices in steps."""
+    """What a layer shows of a `Edited`. Slicing reads nothing, as napari slices in steps."""
 
-    def __init__(self, whole: Patched, index: Sequence[range | int] | None = None) -> None:
+    def __init__(self, whole: Edited, index: Sequence[range | int] | None = None) -> None:
         self._whole = whole
         self._index = tuple(map(range, whole.base.shape) if index is None else index)
         self.shape = tuple(len(part) for part in self._index if isinstance(part, range))
@@ -104,7 +106,7 @@ class View:
         view = View(self._whole, index)
         return view if view.ndim and view.size else np.asarray(view)[()]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> np.ndarray:
         if not self.size:
             return np.empty(self.shape, dtype or self.dtype)
         ranges = [p if isinstance(p, range) else range(p, p + 1) for p in self._index]
@@ -135,7 +137,7 @@ def _chunks(shape: Sequence[int]) -> tuple[int, ...]:
     return tuple(1 if axis < planes else min(n, 1024) for axis, n in enumerate(shape))
 
 
-def fits_in_memory(levels: Sequence[Any]) -> bool:
+def fits_in_memory(levels: Sequence[Array]) -> bool:
     """Tell whether an image is a plain array that is cheap to copy."""
     data = levels[0]
     is_plain = isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
@@ -155,20 +157,20 @@ class WorkingCopy:
         Whether to hand out NumPy arrays.
     """
 
-    def __init__(self, levels: Sequence[Any], ndim: int, in_memory: bool) -> None:
-        self._levels = [Patched(level) for level in levels]
+    def __init__(self, levels: Sequence[Array], ndim: int, in_memory: bool) -> None:
+        self._levels = [Edited(level) for level in levels]
         self._ndim, self._in_memory = ndim, in_memory
         self._shown: np.ndarray | None = None
         self.shape = tuple(levels[0].shape[:ndim])
         self.is_slow_to_draw = len(levels) == 1 and math.prod(self.shape[-2:]) > _LARGEST_PLANE
 
-    def read(self, box: Box = ()) -> np.ndarray:
+    def read(self, box: Slices = ()) -> np.ndarray:
         """Return a copy of a box at full resolution. Any thread may call this."""
         whole = self._levels[0]
         ranges = [range(s.start, s.stop) for s in box]
         return whole.read((*ranges, *map(range, whole.base.shape[len(box) :])))
 
-    def array(self) -> Any:
+    def array(self) -> Array:
         """Return the full resolution as it is now."""
         return self.read() if self._in_memory else self._levels[0].lazy()
 
@@ -176,7 +178,7 @@ class WorkingCopy:
         """Return the full resolution as it is now, without copying or loading it."""
         return View(copy.copy(self._levels[0]))
 
-    def layer_data(self, quick: bool) -> list[Any]:
+    def layer_data(self, quick: bool) -> list[Array]:
         """Return the levels for a new layer, which will follow every change.
 
         With `quick`, a large plane gets a pyramid, so that napari redraws only a screenful.
@@ -193,16 +195,16 @@ class WorkingCopy:
         self._shown = self.read()
         return [self._shown]
 
-    def patches(
-        self, box: Box, window: np.ndarray, changed: np.ndarray, coarse: Any = None
-    ) -> list[Patch]:
-        """Return a patch for each level, of the `changed` pixels of a window that lies at `box`.
+    def edits(
+        self, box: Slices, window: np.ndarray, changed: np.ndarray, coarse: Any = None
+    ) -> list[Edit]:
+        """Return an edit for each level, of the `changed` pixels of a window that lies at `box`.
 
         On coarser levels, each pixel above a changed one becomes `coarse`, or by default the mean
         of what the window has beneath it.
         """
         start = corners(box)[0]
-        patches = [Patch(np.argwhere(changed) + start, window[changed])]
+        edits = [Edit(np.argwhere(changed) + start, window[changed])]
         for level in self._levels[1:]:
             cells = [
                 _cells(part, fine, size)
@@ -211,22 +213,22 @@ class WorkingCopy:
             touched = _sums(changed, cells) > 0
             values = _means(window, cells)[touched] if coarse is None else touched[touched] * coarse
             coordinates = np.argwhere(touched) + [cell[0] for cell in cells]
-            patches.append(Patch(coordinates, values.astype(window.dtype)))
-        return patches
+            edits.append(Edit(coordinates, values.astype(window.dtype)))
+        return edits
 
-    def push(self, box: Box, patches: list[Patch]) -> None:
-        """Lay on what `patches` gave."""
-        for level, patch in zip(self._levels, patches, strict=True):
-            level.patches.append(patch)
+    def push(self, box: Slices, edits: list[Edit]) -> None:
+        """Lay on what `edits` gave."""
+        for level, edit in zip(self._levels, edits, strict=True):
+            level.edits.append(edit)
         self._show(box)
 
-    def pop(self, box: Box) -> None:
+    def pop(self, box: Slices) -> None:
         """Take back the last `push`."""
         for level in self._levels:
-            level.patches.pop()
+            level.edits.pop()
         self._show(box)
 
-    def _show(self, box: Box) -> None:
+    def _show(self, box: Slices) -> None:
         if self._shown is not None:
             self._shown[box] = self.read(box)
 

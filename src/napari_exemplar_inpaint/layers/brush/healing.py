@@ -10,12 +10,13 @@ from typing import Any
 
 from napari.layers import Image
 
+from ...arrays import Array, ArrayLike
 from ...files.store.saving import Content
 from ..inputs import unwrap
 from ..lineage import derive
 from ..masks.making import layer_of
 from ..saving import save_like
-from . import record as brush_record
+from . import record as records
 from .history import History
 from .strokes import Stroke
 
@@ -63,12 +64,12 @@ class HealingBrush:
         self._make_layers(image, f"{image.name} healed")
 
     @property
-    def image(self) -> Any:
+    def image(self) -> Array:
         """The healed image as it is now: NumPy, or dask if it is lazy, multiscale or over 1 GiB."""
         return self.history.image.array()
 
     @property
-    def mask(self) -> Any:
+    def mask(self) -> Array:
         """Exactly the pixels that were changed, as bool; NumPy or dask like `image`."""
         return self.history.mask.array().astype(bool)
 
@@ -92,14 +93,14 @@ class HealingBrush:
         """Whether `redo` would do anything."""
         return bool(self.history.undone)
 
-    def heal(self, path: Any, size: float, **options: Any) -> None:
+    def heal(self, path: ArrayLike, size: float, **options: Any) -> None:
         """Fill a stroke now, after any that are queued. The arguments are those of `queue`."""
         self.queue(path, size, **options)
         self.flush()
 
     def queue(
         self,
-        path: Any,
+        path: ArrayLike,
         size: float,
         *,
         axes: Sequence[int] = (-2, -1),
@@ -151,7 +152,7 @@ class HealingBrush:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write `record` to a JSON file."""
-        brush_record.save(self._record(), path, overwrite)
+        records.save(self._record(), path, overwrite)
 
     def save_image(
         self,
@@ -169,8 +170,8 @@ class HealingBrush:
     def queue_record(self, record: Mapping[str, Any] | str | os.PathLike[str]) -> None:
         """Queue the strokes of a record, or of the file that `save` wrote."""
         if isinstance(record, str | os.PathLike):
-            record = brush_record.load(record)
-        self.history.add(brush_record.strokes_in(record, self._data, self.layer.ndim))
+            record = records.load(record)
+        self.history.add(records.strokes_in(record, self._data, self.layer.ndim))
 
     def replay(self, record: Mapping[str, Any] | str | os.PathLike[str]) -> None:
         """Repeat the strokes of a record, or of the file that `save` wrote.
@@ -185,11 +186,11 @@ class HealingBrush:
 
     def methods_sentence(self) -> str:
         """Return text for a methods section: the method, its paper, the version and the share."""
-        return brush_record.sentence(self._record()["strokes"], math.prod(self.history.image.shape))
+        return records.sentence(self._record()["strokes"], math.prod(self.history.image.shape))
 
     def as_python(self) -> str:
         """Return a script that repeats the strokes, finding the original layer by its name."""
-        return brush_record.script(self._record(), self.original.name)
+        return records.script(self._record(), self.original.name)
 
     def draw_quickly(self, quick: bool) -> None:
         """Start or stop redrawing in constant time: large planes as a pyramid, and no thumbnail.
@@ -207,7 +208,7 @@ class HealingBrush:
     def _record(self) -> dict[str, Any]:
         strokes = [healed.entry for healed in self.history.done]
         pixels = math.prod(self.history.image.shape)
-        return brush_record.record_of(self.original.name, self._data, strokes, pixels)
+        return records.record_of(self.original.name, self._data, strokes, pixels)
 
     def _refresh(self) -> None:
         record = self._record()

@@ -6,25 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..masks.geometry import Box
-from .canvas import Blank, Patch, WorkingCopy, fits_in_memory
+from ...arrays import Array
+from ..masks.geometry import Slices
+from .canvas import Blank, Edit, WorkingCopy, fits_in_memory
 from .strokes import Stroke
 
 
 class Healed(NamedTuple):
-    """A filled stroke: its patches of the image and the mask, and its entry in the record."""
+    """A filled stroke: its edits of the image and the mask, and its entry in the record."""
 
     stroke: Stroke
-    box: Box
-    image: list[Patch]
-    mask: list[Patch]
+    box: Slices
+    image: list[Edit]
+    mask: list[Edit]
     entry: dict[str, Any]
 
 
 class History:
     """Only `fill` may be called from another thread; `changed` is called after each change."""
 
-    def __init__(self, levels: Sequence[Any], ndim: int, changed: Callable[[], None]) -> None:
+    def __init__(self, levels: Sequence[Array], ndim: int, changed: Callable[[], None]) -> None:
         in_memory = fits_in_memory(levels)
         blank = [Blank(level.shape[:ndim]) for level in levels]
         self.image = WorkingCopy(levels, ndim, in_memory)
@@ -48,8 +49,8 @@ class History:
         window = self.image.read(box)
         entry = stroke.fill(window, hole, progress)
         entry["newly_filled"] = int(np.count_nonzero(hole > self.mask.read(box)))
-        image = self.image.patches(box, window, hole)
-        mask = self.mask.patches(box, hole.view(np.uint8), hole, coarse=1)
+        image = self.image.edits(box, window, hole)
+        mask = self.mask.edits(box, hole.view(np.uint8), hole, coarse=1)
         return Healed(stroke, box, image, mask, entry)
 
     def take(self, stroke: Stroke, healed: Healed | None) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ... import settings
 from ..._version import __version__
+from ...arrays import Array
 from .strokes import Stroke
 
 FORMAT_VERSION = 1
@@ -36,7 +37,7 @@ viewer.add_layer(brush.mask_layer)
 """
 
 
-def record_of(name: str, data: Any, strokes: list[Record], pixels: int) -> Record:
+def record_of(name: str, data: Array, strokes: list[Record], pixels: int) -> Record:
     """Return the record of these strokes on a layer of this name, data and number of pixels."""
     count = sum(stroke["newly_filled"] for stroke in strokes)
     return {
@@ -71,7 +72,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"{path} is damaged, or not a record of brush work ({error}).") from error
 
 
-def strokes_in(record: Any, data: Any, ndim: int) -> list[Stroke]:
+def strokes_in(record: Any, data: Array, ndim: int) -> list[Stroke]:
     """Return a record's strokes, or say why they can't be repeated on this data."""
     if not isinstance(record, Mapping) or record.get("kind") != _KIND:
         raise ValueError("This is not a record of the healing brush.")

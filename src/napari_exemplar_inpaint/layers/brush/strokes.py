@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...api import solve
+from ...arrays import ArrayLike
 from ..masks.figures import Figures, thick_path
-from ..masks.geometry import Box, box_between, box_shape
+from ..masks.geometry import Slices, box_between, box_shape
 
 _LEAST_MARGIN = 64  # pixels around a stroke to copy from
 _LARGEST_WINDOW = 8192**2
@@ -49,7 +50,7 @@ class Stroke:
     @classmethod
     def checked(
         cls,
-        path: Any,
+        path: ArrayLike,
         size: float,
         axes: Sequence[int],
         scale: Sequence[float],
@@ -74,7 +75,7 @@ class Stroke:
         margin = max(_LEAST_MARGIN, math.ceil(2 * size))
         return cls(points, float(size), tuple(plane), spacing, margin, options)
 
-    def window(self, shape: tuple[int, ...]) -> Box:
+    def window(self, shape: tuple[int, ...]) -> Slices:
         """Return the box that the fill sees."""
         reach = np.zeros(len(shape))
         reach[list(self.axes)] = self.size / 2 / np.array(self.spacing) + self.margin
@@ -88,7 +89,7 @@ class Stroke:
             )
         return box
 
-    def pixels(self, box: Box, shape: tuple[int, ...]) -> np.ndarray:
+    def pixels(self, box: Slices, shape: tuple[int, ...]) -> np.ndarray:
         """Return which pixels of a box the brush covered."""
         metric = np.ones(len(shape))
         metric[list(self.axes)] = self.spacing

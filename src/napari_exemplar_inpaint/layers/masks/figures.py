@@ -8,10 +8,10 @@ import numpy as np
 from napari.layers import Points, Shapes
 from skimage import draw
 
-from .geometry import Box, apply, box_between, box_shape, combine, corners, overlap, within
+from .geometry import Slices, apply, box_between, box_shape, combine, corners, overlap, within
 
 # The first and last coordinates that a figure may cover, and what draws it on a box.
-Figure = tuple[np.ndarray, np.ndarray, Callable[[Box], np.ndarray]]
+Figure = tuple[np.ndarray, np.ndarray, Callable[[Slices], np.ndarray]]
 
 _PIECE = 64  # lines are cut this short, since a long diagonal's bounding box is the whole image
 
@@ -25,7 +25,7 @@ class Figures:
         self._high = np.ceil([high for _, high, _ in figures]).reshape(-1, len(shape))
         self._painters = [painter for _, _, painter in figures]
 
-    def __call__(self, box: Box) -> np.ndarray:
+    def __call__(self, box: Slices) -> np.ndarray:
         first, last = corners(box)
         drawn = np.zeros(box_shape(box), bool)
         for i in np.flatnonzero(((self._low <= last) & (self._high >= first)).all(axis=1)):
@@ -92,7 +92,7 @@ def _capsule(
     return ends.min(0) - reach, ends.max(0) + reach, painter
 
 
-def _near_segment(ends: np.ndarray, radius: float, metric: np.ndarray, box: Box) -> np.ndarray:
+def _near_segment(ends: np.ndarray, radius: float, metric: np.ndarray, box: Slices) -> np.ndarray:
     grids = [grid - start for grid, start in zip(np.ogrid[box], ends[0], strict=True)]
     offsets = [combine(row, grids) for row in metric]
     direction = metric @ (ends[1] - ends[0])
@@ -107,13 +107,13 @@ def _near_segment(ends: np.ndarray, radius: float, metric: np.ndarray, box: Box)
     return near
 
 
-def _ellipse(frame: np.ndarray, axes: list[int], box: Box) -> np.ndarray:
+def _ellipse(frame: np.ndarray, axes: list[int], box: Slices) -> np.ndarray:
     grids = [np.ogrid[box][axis] - c for axis, c in zip(axes, frame.mean(0), strict=True)]
     to_circle = np.linalg.pinv(np.column_stack([frame[1] - frame[0], frame[3] - frame[0]]) / 2)
     return np.asarray(sum(combine(row, grids) ** 2 for row in to_circle) <= 1 + 1e-9)
 
 
-def _polygon(vertices: np.ndarray, axes: list[int], box: Box) -> np.ndarray:
+def _polygon(vertices: np.ndarray, axes: list[int], box: Slices) -> np.ndarray:
     shape = box_shape(box)
     inside = draw.polygon2mask([shape[axis] for axis in axes], vertices - corners(box)[0][axes])
     return inside.reshape(shape)

@@ -7,34 +7,34 @@ import numpy as np
 from napari.layers import Layer
 from numpy.typing import ArrayLike
 
-Box = tuple[slice, ...]
+Slices = tuple[slice, ...]
 
 
-def box_between(low: ArrayLike, high: ArrayLike, shape: Sequence[int]) -> Box:
+def box_between(low: ArrayLike, high: ArrayLike, shape: Sequence[int]) -> Slices:
     """Return the box of the pixels from `low` to `high`, rounded outwards and cut to `shape`."""
     start = np.clip(np.floor(low), 0, shape)
     stop = np.clip(np.ceil(high) + 1, start, shape)
     return tuple(slice(int(a), int(b)) for a, b in zip(start, stop, strict=True))
 
 
-def corners(box: Box) -> tuple[np.ndarray, np.ndarray]:
+def corners(box: Slices) -> tuple[np.ndarray, np.ndarray]:
     """Return the first and the last pixel of a box."""
     return np.array([s.start for s in box]), np.array([s.stop - 1 for s in box])
 
 
-def box_shape(box: Box) -> tuple[int, ...]:
+def box_shape(box: Slices) -> tuple[int, ...]:
     """Return the shape of what a box cuts out."""
     return tuple(s.stop - s.start for s in box)
 
 
-def within(inner: Box, outer: Box) -> Box:
+def within(inner: Slices, outer: Slices) -> Slices:
     """Return `inner` as an index into what `outer` cuts out."""
     return tuple(
         slice(i.start - o.start, i.stop - o.start) for i, o in zip(inner, outer, strict=True)
     )
 
 
-def overlap(first: Box, second: Box) -> Box:
+def overlap(first: Slices, second: Slices) -> Slices:
     """Return the common part of two boxes that touch."""
     return tuple(
         slice(max(a.start, b.start), min(a.stop, b.stop))

@@ -3,13 +3,13 @@
 import math
 import zlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import zarr
 from napari.layers import Image, Labels
 from napari.utils.colormaps import CyclicLabelColormap
 
+from ...arrays import Array
 from ...files.blocks import in_regular_chunks, regions, run
 from ...files.store.pyramid import halve_mask, level_count
 from .geometry import box_shape, placement
@@ -21,7 +21,7 @@ _CHUNK = 1024
 MASK_COLOURS = ["transparent", "#00d0ff", "#ffb000", "#ff4fd8", "#60e060"]
 
 
-def labels_from(mask: Any, image: Image, *, name: str | None = None) -> Labels:
+def labels_from(mask: Array, image: Image, *, name: str | None = None) -> Labels:
     """Return a mask as a Labels layer that lies on an image layer.
 
     Parameters
@@ -45,7 +45,7 @@ def labels_from(mask: Any, image: Image, *, name: str | None = None) -> Labels:
     return layer_of(store(mask, lambda _: None)[0], image, name or f"{image.name} mask")
 
 
-def layer_of(levels: list[Any], image: Image, name: str, visible: bool = True) -> Labels:
+def layer_of(levels: list[Array], image: Image, name: str, visible: bool = True) -> Labels:
     """Return the layer for the levels of a mask."""
     multiscale = len(levels) > 1
     return Labels(
@@ -59,7 +59,7 @@ def layer_of(levels: list[Any], image: Image, name: str, visible: bool = True) -
     )
 
 
-def store(mask: Any, progress: Callable[[float], None]) -> tuple[list[Any], int]:
+def store(mask: Array, progress: Callable[[float], None]) -> tuple[list[Array], int]:
     """Compute a mask chunk by chunk; return its levels, and how many pixels it covers."""
     mask = in_regular_chunks(mask)
     blocks = list(regions(mask))
@@ -94,5 +94,5 @@ def _pack(block: np.ndarray) -> tuple[int, bytes]:
     return count, zlib.compress(np.packbits(block != 0).tobytes(), 1) if count else b""
 
 
-def _compressed(shape: tuple[int, ...]) -> Any:
+def _compressed(shape: tuple[int, ...]) -> Array:
     return zarr.zeros(shape, chunks=(*[1] * (len(shape) - 2), _CHUNK, _CHUNK), dtype=np.uint8)

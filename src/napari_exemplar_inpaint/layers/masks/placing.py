@@ -5,7 +5,6 @@ import uuid
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -13,13 +12,13 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from ... import masks
+from ...arrays import Array
 from ...files.geometry import Geometry
 from ...files.image_file import ImageFile, as_lazy, unnamed_axes
 from ...files.masks import has_soft_edges, without_colour
-from . import figures as mask_figures
-from . import rasters as mask_rasters
+from .figures import Figures, balls, outlines
 from .geometry import (
-    Box,
+    Slices,
     box_between,
     box_shape,
     corners,
@@ -28,7 +27,7 @@ from .geometry import (
     unit_factors,
     within,
 )
-from .rasters import Reader, full_resolution
+from .rasters import Reader, footprint, full_resolution, resample, selection, tiles
 
 __all__ = ["mask_on_image"]
 
@@ -43,7 +42,7 @@ def mask_on_image(
     label: int | None = None,
     grow: int = 0,
     axes: Sequence[int] | None = None,
-) -> Any:
+) -> Array:
     """Return the pixels of an image that a layer covers in the viewer, as a mask for `solve`.
 
     Parameters
@@ -100,8 +99,8 @@ def mask_on_image(
             return data
         _check_overlap(mask_layer, image_layer, to_mask, shape)
         select = partial(np.not_equal, 0) if label is None else partial(np.equal, label)
-        reader = mask_rasters.selection(data, select, data.ndim)
-        draw: Reader = partial(mask_rasters.resample, reader, data.shape, to_mask)
+        reader = selection(data, select, data.ndim)
+        draw: Reader = partial(resample, reader, data.shape, to_mask)
         lazy = lazy or not isinstance(data, np.ndarray)
     else:
         draw = _figures(mask_layer, image_layer, to_image, shape, axes)
@@ -110,7 +109,7 @@ def mask_on_image(
     return _assemble(draw, shape, lazy)
 
 
-def _drawing(layer: Image) -> Any:
+def _drawing(layer: Image) -> Array:
     """Read a mask that was opened as an Image by the same rules as a mask file."""
     data = full_resolution(layer)
     if layer.rgb:
@@ -132,7 +131,7 @@ def _check_overlap(
 ) -> None:
     if layer.ndim >= len(shape):
         own = tuple(layer.level_shapes[0][-len(shape) :])
-        if 0 in box_shape(mask_rasters.footprint(to_mask, tuple(slice(0, n) for n in shape), own)):
+        if 0 in box_shape(footprint(to_mask, tuple(slice(0, n) for n in shape), own)):
             raise ValueError(
                 f"{layer.name!r} lies wholly beside {image.name!r}. "
                 "Check the scale, translation and units of both layers."
@@ -153,12 +152,12 @@ def _figures(
     metric = to_world(image, image, image.ndim)[-ndim - 1 : -1, -ndim - 1 : -1]
     metric = metric * _in_unit_of_last_axis(image)[-ndim:, None] / size_unit
     if isinstance(layer, Shapes):
-        figures = mask_figures.outlines(layer, to_image, metric)
+        figures = outlines(layer, to_image, metric)
     else:
         if axes is None:
             axes = [a for a in range(ndim) if _is_space(image, a - ndim)][-3:]
-        figures = mask_figures.balls(layer, to_image, metric, list(axes))
-    return mask_figures.Figures(list(figures), shape)
+        figures = balls(layer, to_image, metric, list(axes))
+    return Figures(list(figures), shape)
 
 
 def _in_unit_of_last_axis(layer: Layer) -> np.ndarray:
@@ -174,7 +173,7 @@ def _is_space(layer: Layer, axis: int) -> bool:
 
 
 def _grown(
-    draw: Reader, pixels: int, axes: Sequence[int], shape: tuple[int, ...], box: Box
+    draw: Reader, pixels: int, axes: Sequence[int], shape: tuple[int, ...], box: Slices
 ) -> np.ndarray:
     first, last = corners(box)
     reach = pixels * np.isin(np.arange(len(shape)), axes)
@@ -183,8 +182,8 @@ def _grown(
     return (masks.grow(mask, pixels, axes=axes) if mask.any() else mask)[within(box, around)]
 
 
-def _assemble(draw: Reader, shape: tuple[int, ...], lazy: bool) -> Any:
-    boxes = mask_rasters.tiles(shape, _CHUNK)
+def _assemble(draw: Reader, shape: tuple[int, ...], lazy: bool) -> Array:
+    boxes = tiles(shape, _CHUNK)
     if not lazy:
         mask = np.zeros(shape, bool)
         for box in boxes:

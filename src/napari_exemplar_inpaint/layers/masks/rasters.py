@@ -10,23 +10,24 @@ import numpy as np
 from dask.array.core import normalize_chunks, slices_from_chunks
 from napari.layers import Image, Labels
 
-from .geometry import Box, apply, box_between, box_shape, combine, corners, overlap, within
+from ...arrays import Array
+from .geometry import Slices, apply, box_between, box_shape, combine, corners, overlap, within
 
-Reader = Callable[[Box], np.ndarray]
+Reader = Callable[[Slices], np.ndarray]
 
 
-def full_resolution(layer: Image | Labels) -> Any:
+def full_resolution(layer: Image | Labels) -> Array:
     """Return a layer's finest data."""
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def read(array: Any, index: Any) -> np.ndarray:
+def read(array: Array, index: Any) -> np.ndarray:
     """Load part of any array, without starting a scheduler inside another's task."""
     part = array[index]
     return np.asarray(part.compute(scheduler="sync") if isinstance(part, da.Array) else part)
 
 
-def tiles(shape: tuple[int, ...], side: int) -> list[Box]:
+def tiles(shape: tuple[int, ...], side: int) -> list[Slices]:
     """Cut an array into boxes of up to `side` squared pixels, whole planes where those fit."""
     sides = [min(n, side) for n in shape[-2:]]
     for n in reversed(shape[:-2]):
@@ -34,14 +35,16 @@ def tiles(shape: tuple[int, ...], side: int) -> list[Box]:
     return slices_from_chunks(normalize_chunks(tuple(sides), shape))
 
 
-def selection(data: Any, select: Callable[[np.ndarray], np.ndarray], ndim: int) -> Reader:
+def selection(data: Array, select: Callable[[np.ndarray], np.ndarray], ndim: int) -> Reader:
     """Return what reads ``select(data)`` on a box; later painting doesn't change it."""
     if isinstance(data, np.ndarray):
         return _Snapshot(data, select, data.shape[:ndim])
     return partial(_read_selected, data, select)
 
 
-def _read_selected(data: Any, select: Callable[[np.ndarray], np.ndarray], box: Box) -> np.ndarray:
+def _read_selected(
+    data: Array, select: Callable[[np.ndarray], np.ndarray], box: Slices
+) -> np.ndarray:
     return select(read(data, box))
 
 
@@ -55,7 +58,7 @@ class _Snapshot:
         self._tiles = [(tile, np.packbits(part)) for tile, part in found if part.any()]
         self._corners = np.reshape([corners(tile) for tile, _ in self._tiles], (-1, 2, len(shape)))
 
-    def __call__(self, box: Box) -> np.ndarray:
+    def __call__(self, box: Slices) -> np.ndarray:
         first, last = corners(box)
         touched = ((self._corners[:, 0] <= last) & (self._corners[:, 1] >= first)).all(axis=1)
         mask = np.zeros(box_shape(box), bool)
@@ -67,14 +70,16 @@ class _Snapshot:
         return mask
 
 
-def footprint(matrix: np.ndarray, box: Box, shape: tuple[int, ...]) -> Box:
+def footprint(matrix: np.ndarray, box: Slices, shape: tuple[int, ...]) -> Slices:
     """Return the pixels of another grid, of `shape`, that `matrix` may put under a box."""
     edges = itertools.product(*[(s.start - 0.5, s.stop - 0.5) for s in box])
     points = apply(matrix, np.array(list(edges)))
     return box_between(points.min(axis=0) + 0.5 - 1e-6, points.max(axis=0) - 0.5 + 1e-6, shape)
 
 
-def resample(reader: Reader, shape: tuple[int, ...], to_mask: np.ndarray, box: Box) -> np.ndarray:
+def resample(
+    reader: Reader, shape: tuple[int, ...], to_mask: np.ndarray, box: Slices
+) -> np.ndarray:
     """Return which image pixels of `box` lie under a mask of `shape`.
 
     A mask with more axes than `box` is flattened along the leading ones, since napari shows the

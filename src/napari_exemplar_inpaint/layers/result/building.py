@@ -7,20 +7,21 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
+from ...arrays import Array
 from ...solution import Solution
 from ..inputs import check_plane, region_of, unwrap
 from ..lineage import derive
-from ..masks.geometry import Box
-from .fill import Fill, solve_layers
+from ..masks.geometry import Slices
+from .fill import LayerFill, solve_layers
 from .overlays import OVERLAYS
 
 KEY = "exemplar_inpaint"  # of the record, in a layer's metadata
 
 # Not in the metadata, which napari copies and writers store.
-_FILLS: "weakref.WeakKeyDictionary[Layer, tuple[Fill, str]]" = weakref.WeakKeyDictionary()
+_FILLS: "weakref.WeakKeyDictionary[Layer, tuple[LayerFill, str]]" = weakref.WeakKeyDictionary()
 
 
-def inpaint_layers(image: Image, mask: Any = None, **options: Any) -> list[Layer]:
+def inpaint_layers(image: Image, mask: Array = None, **options: Any) -> list[Layer]:
     """Fill the pixels of an Image layer that another layer covers. Needs no viewer and no Qt.
 
     Parameters
@@ -95,7 +96,7 @@ def solution_of(result: Layer) -> Solution:
     return fill_of(result).solution
 
 
-def layers_from(fill: Fill, region: Box) -> list[Layer]:
+def layers_from(fill: LayerFill, region: Slices) -> list[Layer]:
     """Return the layers of `inpaint_layers`, all hidden so that nothing is drawn yet."""
     data = fill.data if fill.look["multiscale"] else fill.data[0]
     result = Image(data, **{**fill.look, "metadata": {}, "visible": False})
@@ -106,18 +107,18 @@ def layers_from(fill: Fill, region: Box) -> list[Layer]:
     return [register(result, fill, "result", "inpainted"), *overlays]
 
 
-def overlay_from(fill: Fill, kind: str, region: Box) -> Layer:
+def overlay_from(fill: LayerFill, kind: str, region: Slices) -> Layer:
     """Return one hidden overlay."""
     suffix, build = OVERLAYS[kind]
     return register(build(fill, region), fill, kind, suffix)
 
 
-def origin_of(layer: Layer) -> tuple[Fill | None, str]:
+def origin_of(layer: Layer) -> tuple[LayerFill | None, str]:
     """Return the run that made a layer and the layer's kind, or None and no text."""
     return _FILLS.get(unwrap(layer), (None, ""))
 
 
-def fill_of(layer: Layer) -> Fill:
+def fill_of(layer: Layer) -> LayerFill:
     """Return the run that made a layer, or say that none did."""
     fill = origin_of(layer)[0] if isinstance(layer, Layer) else None
     if fill is None:
@@ -127,7 +128,7 @@ def fill_of(layer: Layer) -> Fill:
     return fill
 
 
-def register(layer: Layer, fill: Fill, kind: str, suffix: str) -> Layer:
+def register(layer: Layer, fill: LayerFill, kind: str, suffix: str) -> Layer:
     layer.name = f"{fill.look['name']} {suffix}"
     layer.metadata[KEY] = copy.deepcopy(fill.record)
     _FILLS[layer] = (fill, kind)

@@ -10,9 +10,10 @@ from napari.layers import Image, Layer
 
 from ... import methods
 from ...api import solve
+from ...arrays import Array
 from ...solution import Solution
 from .. import inputs
-from ..masks.geometry import Box, box_shape
+from ..masks.geometry import Slices, box_shape
 from ..masks.rasters import full_resolution, read
 from ..pyramid import Finer, Level, as_box, bounds, rescaled
 from .pixels import PixelReader
@@ -21,7 +22,7 @@ FORMAT_VERSION = 1
 _REMEMBERED_BYTES = 2**29  # of finished fills, per lazy result
 
 
-class Fill:
+class LayerFill:
     """One run: what its layers are drawn from.
 
     Attributes
@@ -73,7 +74,7 @@ class Fill:
 
         self.pixels = PixelReader(solution, self.shape)
         self.spatial_axes = self.pixels.spatial_axes
-        self.arrows_region: Box | None = None  # where the viewer last drew a lazy run's arrows
+        self.arrows_region: Slices | None = None  # where the viewer last drew a lazy run's arrows
 
         self.levels: list[Level] = []
         finer: Finer = self._finest
@@ -84,21 +85,21 @@ class Fill:
             self.levels.append(level)
         self.data = [solution.image, *(level.array() for level in self.levels)]
 
-    def reach(self, region: Box) -> Box:
+    def reach(self, region: Slices) -> Slices:
         """Return the box of all the pixels that may have been copied from `region`."""
         return tuple(
             slice(0, size) if axis in self.spatial_axes else part
             for axis, (part, size) in enumerate(zip(region, self.shape, strict=True))
         )
 
-    def is_ready(self, region: Box) -> bool:
+    def is_ready(self, region: Slices) -> bool:
         """Tell whether `region` can be drawn without filling anything."""
         return not self.lazy or (
             self.pixels.has(self._chunks_around(region))
             and all(level.has(tile) for level, tile in self._tiles(region))
         )
 
-    def prepare(self, region: Box, progress: Callable[[float], None]) -> None:
+    def prepare(self, region: Slices, progress: Callable[[float], None]) -> None:
         """Do now the filling that drawing `region` would do, on every level."""
         if self.is_ready(region):
             return
@@ -110,7 +111,7 @@ class Fill:
             level.changes(tile)
         progress(1.0)
 
-    def _tiles(self, region: Box) -> list[tuple[Level, tuple[int, ...]]]:
+    def _tiles(self, region: Slices) -> list[tuple[Level, tuple[int, ...]]]:
         found = []
         for level in self.levels:
             rows = rescaled(bounds(region), self.shape, level.shape)
@@ -118,14 +119,14 @@ class Fill:
             found += [(level, tile) for tile in level.tiles(as_box(rows))]
         return found
 
-    def _chunks_around(self, region: Box) -> Box:
+    def _chunks_around(self, region: Slices) -> Slices:
         edges = [np.cumsum((0, *sizes)) for sizes in self.solution.image.chunks]
         return tuple(
             slice(edge[edge <= part.start][-1], edge[edge >= part.stop][0])
             for part, edge in zip(region, edges, strict=False)
         )
 
-    def _finest(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
+    def _finest(self, box: Slices) -> tuple[np.ndarray, np.ndarray]:
         changed = np.zeros(box_shape(box), bool)
         changed[tuple((self.pixels(box).coordinates - bounds(box)[0]).T)] = True
         return read(self.solution.image, box), changed
@@ -133,19 +134,19 @@ class Fill:
 
 def solve_layers(
     image: Image,
-    mask: Any = None,
+    mask: Array = None,
     *,
     method: Any = "auto",
     parameters: Mapping[str, Any] | None = None,
     label: int | None = None,
     grow: int = 0,
     plane: Mapping[int, int] | Sequence[Mapping[int, int]] | None = None,
-    source: Any = None,
-    avoid: Any = None,
+    source: Array = None,
+    avoid: Array = None,
     channel_axis: int | None = None,
     stack_axes: Sequence[int] | None = None,
     **options: Any,
-) -> Fill:
+) -> LayerFill:
     """Do the work of `inpaint_layers`, which explains the arguments, and make no layer."""
     image, mask, source, avoid = map(inputs.unwrap, (image, mask, source, avoid))
     if not isinstance(image, Image):
@@ -179,7 +180,9 @@ def solve_layers(
         )
     progress = options.get("progress")
     if callable(progress) and inputs.is_lazy(image):
-        options["progress"] = lambda _: progress(0.0)  # it only plans; `Fill.prepare` does the work
+        options["progress"] = lambda _: progress(
+            0.0
+        )  # it only plans; `LayerFill.prepare` does the work
     solution = solve(
         full_resolution(image),
         holes,
@@ -198,7 +201,7 @@ def solve_layers(
         "planes": [[list(pair) for pair in plane.items()] for plane in planes],
     }
     given |= {f"parameters.{name}": value for name, value in parameters.items()}
-    return Fill(solution, given, state, used)
+    return LayerFill(solution, given, state, used)
 
 
 def _name(item: Any) -> Any:

@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer, Vectors
 from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
+from numpy.typing import DTypeLike
 from skimage.color import hsv2rgb
 
 from ..inputs import GRID
-from ..masks.geometry import Box, box_shape
+from ..masks.geometry import Slices, box_shape
 from ..pyramid import as_box, bounds, inside, lazy_array, rescaled
-from .fill import Fill
+from .fill import LayerFill
 from .pixels import Pixels
 
 _ARROWS_PER_PLANE = 120
 _MOST_ARROWS = 20_000
 
 # Gives the coordinates and the values of what there is to draw in a full-resolution box.
-Dots = Callable[[Box], tuple[np.ndarray, Any]]
+Dots = Callable[[Slices], tuple[np.ndarray, Any]]
 
 
-def grid_of(fill: Fill) -> dict[str, Any]:
+def grid_of(fill: LayerFill) -> dict[str, Any]:
     """Return the keyword arguments that put a layer on the image's pixels."""
     return {key: fill.look[key] for key in GRID}
 
@@ -36,7 +37,7 @@ def offset_colours(offsets: np.ndarray) -> np.ndarray:
     return np.rint(255 * np.column_stack([hsv2rgb(hsv), offsets.any(axis=1)])).astype(np.uint8)
 
 
-def arrows_in(fill: Fill, region: Box) -> np.ndarray:
+def arrows_in(fill: LayerFill, region: Slices) -> np.ndarray:
     """Return a few arrows, evenly spread, from filled pixels to their sources."""
     coordinates, offsets, _ = _copied(fill.pixels(region))
     planes = max(len(_one_per_cell(coordinates, max(fill.shape))), 1)
@@ -59,10 +60,12 @@ def _copied(pixels: Pixels) -> Pixels:
     return pixels.take(np.flatnonzero(pixels.offsets.any(axis=1)))
 
 
-def _raster(fill: Fill, dots: Dots, dtype: Any, colour: tuple[int, ...] = ()) -> dict[str, Any]:
+def _raster(
+    fill: LayerFill, dots: Dots, dtype: DTypeLike, colour: tuple[int, ...] = ()
+) -> dict[str, Any]:
     """Return a layer's data, lazy and multiscale as the image is, and what goes with it."""
 
-    def draw(shape: tuple[int, ...], box: Box) -> np.ndarray:
+    def draw(shape: tuple[int, ...], box: Slices) -> np.ndarray:
         coordinates, values = dots(as_box(rescaled(bounds(box), shape, fill.shape)))
         values = np.broadcast_to(values, (len(coordinates), *colour))
         coordinates = coordinates * shape // fill.shape
@@ -82,7 +85,7 @@ def _raster(fill: Fill, dots: Dots, dtype: Any, colour: tuple[int, ...] = ()) ->
     return {"data": data, "multiscale": multiscale, "visible": False, **grid_of(fill)}
 
 
-def _labels(fill: Fill, dots: Dots, dtype: Any, colour: str | None = None) -> Labels:
+def _labels(fill: LayerFill, dots: Dots, dtype: DTypeLike, colour: str | None = None) -> Labels:
     # For a direct colormap, or labels over 16 bits, napari would compile on the GUI thread.
     colormap = CyclicLabelColormap(colors=["transparent", colour]) if colour else None
     layer = Labels(**_raster(fill, dots, dtype), colormap=colormap, opacity=0.6)
@@ -90,8 +93,8 @@ def _labels(fill: Fill, dots: Dots, dtype: Any, colour: str | None = None) -> La
     return layer
 
 
-def _nnf(fill: Fill, region: Box) -> Layer:
-    def dots(box: Box) -> tuple[np.ndarray, Any]:
+def _nnf(fill: LayerFill, region: Slices) -> Layer:
+    def dots(box: Slices) -> tuple[np.ndarray, Any]:
         coordinates, offsets, _ = _copied(fill.pixels(box))
         axes = fill.spatial_axes if len(fill.spatial_axes) > 1 else [-2, -1]
         return coordinates, offset_colours(offsets[:, axes])
@@ -99,7 +102,7 @@ def _nnf(fill: Fill, region: Box) -> Layer:
     return Image(**_raster(fill, dots, np.uint8, (4,)), rgb=True, contrast_limits=(0, 255))
 
 
-def _arrows(fill: Fill, region: Box) -> Layer:
+def _arrows(fill: LayerFill, region: Slices) -> Layer:
     return Vectors(
         arrows_in(fill, region),
         ndim=len(fill.shape),
@@ -112,12 +115,12 @@ def _arrows(fill: Fill, region: Box) -> Layer:
     )
 
 
-def _filled(fill: Fill, region: Box) -> Layer:
+def _filled(fill: LayerFill, region: Slices) -> Layer:
     return _labels(fill, lambda box: (fill.pixels(box).coordinates, 1), np.uint8, "magenta")
 
 
-def _regions(fill: Fill, region: Box) -> Layer:
-    def dots(box: Box) -> tuple[np.ndarray, Any]:
+def _regions(fill: LayerFill, region: Slices) -> Layer:
+    def dots(box: Slices) -> tuple[np.ndarray, Any]:
         coordinates, offsets, _ = _copied(fill.pixels(box))
         # A number from the offset alone, so that chunks agree without seeing each other.
         number = np.zeros(len(offsets), np.int64)
@@ -128,16 +131,16 @@ def _regions(fill: Fill, region: Box) -> Layer:
     return _labels(fill, dots, np.uint16)
 
 
-def _sources(fill: Fill, region: Box) -> Layer:
-    def dots(box: Box) -> tuple[np.ndarray, Any]:
+def _sources(fill: LayerFill, region: Slices) -> Layer:
+    def dots(box: Slices) -> tuple[np.ndarray, Any]:
         coordinates, offsets, _ = _copied(fill.pixels(fill.reach(box)))
         return coordinates + offsets, 1
 
     return _labels(fill, dots, np.uint8, "cyan")
 
 
-def _error(fill: Fill, region: Box) -> Layer:
-    def dots(box: Box) -> tuple[np.ndarray, Any]:
+def _error(fill: LayerFill, region: Slices) -> Layer:
+    def dots(box: Slices) -> tuple[np.ndarray, Any]:
         coordinates, _, error = fill.pixels(box)
         return coordinates, error
 
@@ -154,7 +157,7 @@ def _error(fill: Fill, region: Box) -> Layer:
 
 
 # The end of each kind's layer name, and what builds it. The box is where it may look at once.
-OVERLAYS: dict[str, tuple[str, Callable[[Fill, Box], Layer]]] = {
+OVERLAYS: dict[str, tuple[str, Callable[[LayerFill, Slices], Layer]]] = {
     "nnf": ("NNF", _nnf),
     "arrows": ("NNF arrows", _arrows),
     "filled": ("filled pixels", _filled),

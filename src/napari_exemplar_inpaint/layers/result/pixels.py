@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solution import Solution
-from ..masks.geometry import Box
+from ..masks.geometry import Slices
 from ..pyramid import bounds, inside, touching
 
 _REMEMBERED_BYTES = 2**28
@@ -56,7 +56,7 @@ class PixelReader:
         self._fetched: list[_Fetched] = []
         self._lock = threading.Lock()
 
-    def __call__(self, box: Box) -> Pixels:
+    def __call__(self, box: Slices) -> Pixels:
         if not len(touching(self.boxes, box)):
             none = np.zeros((0, len(self._shape)), int)
             return Pixels(none, none, np.zeros(0, np.float32))
@@ -67,11 +67,11 @@ class PixelReader:
         near = fetched.pixels.take(slice(*np.searchsorted(fetched.order, ends + np.array([0, 1]))))
         return near.take(inside(near.coordinates, box))
 
-    def has(self, box: Box) -> bool:
+    def has(self, box: Slices) -> bool:
         """Tell whether a box can be answered without reading the image."""
         return self._holding(box) is not None or not len(touching(self.boxes, box))
 
-    def fetch(self, box: Box, progress: Callable[[float], None]) -> None:
+    def fetch(self, box: Slices, progress: Callable[[float], None]) -> None:
         """Run the jobs in a box of a lazy solution, and remember their pixels."""
         if self.has(box):
             return
@@ -90,14 +90,14 @@ class PixelReader:
             sizes = np.cumsum([sum(a.nbytes for a in (f.order, *f.pixels)) for f in newest])
             self._fetched = newest[: max(int(np.searchsorted(sizes, _REMEMBERED_BYTES)), 2)]
 
-    def _holding(self, box: Box) -> _Fetched | None:
+    def _holding(self, box: Slices) -> _Fetched | None:
         start, stop = bounds(box)
         for fetched in self._fetched:
             if (fetched.bounds[0] <= start).all() and (stop <= fetched.bounds[1]).all():
                 return fetched
         return None
 
-    def _read(self, box: Box) -> Pixels:
+    def _read(self, box: Slices) -> Pixels:
         ndim, with_rgb = len(self._shape), (*box, slice(None))
         found = self._solution.pixels(tuple(with_rgb[axis] for axis in self._axes))
         coordinates, offsets = np.zeros((2, len(found.error), ndim + 1), np.int32)
@@ -110,6 +110,6 @@ class PixelReader:
             pixels.coordinates[:, axis] = np.tile(channels, len(found.error))
         return pixels
 
-    def _on_layer(self, box: Box) -> Box:
+    def _on_layer(self, box: Slices) -> Slices:
         parts = dict(zip(self._axes, box, strict=True))
         return tuple(parts.get(axis, slice(0, size)) for axis, size in enumerate(self._shape))

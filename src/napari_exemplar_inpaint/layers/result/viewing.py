@@ -9,9 +9,9 @@ from napari.layers import Image, Layer
 
 from ..inputs import region_of, unwrap
 from ..lineage import ancestors
-from ..masks.geometry import Box
+from ..masks.geometry import Slices
 from .building import fill_of, origin_of, overlay_from
-from .fill import Fill
+from .fill import LayerFill
 
 _TUNED = ("contrast_limits", "gamma", "colormap", "opacity", "blending")
 
@@ -81,7 +81,7 @@ def clear_brush_centre(viewer: ViewerModel) -> None:
         viewer.canvas.overlays._brush_circle.box = False
 
 
-def reveal(viewer: ViewerModel, fill: Fill) -> None:
+def reveal(viewer: ViewerModel, fill: LayerFill) -> None:
     """Show the layers that were waiting to be shown."""
     for kind, layer in layers_in(viewer, fill).items():
         if layer in fill.waiting:
@@ -92,7 +92,7 @@ def reveal(viewer: ViewerModel, fill: Fill) -> None:
     fill.waiting.clear()
 
 
-def uncover(fill: Fill) -> None:
+def uncover(fill: LayerFill) -> None:
     """Show again what `flip` has hidden."""
     for layer in fill.covered:
         layer.visible = True
@@ -133,7 +133,7 @@ def place(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
         viewer.layers.selection.active = selected
 
 
-def add_above(viewer: ViewerModel, fill: Fill, layer: Layer) -> None:
+def add_above(viewer: ViewerModel, fill: LayerFill, layer: Layer) -> None:
     """Insert a layer above its image, its mask and their results, and under all else.
 
     A result stays under the channels that are added to its image, or it would hide them.
@@ -157,7 +157,7 @@ def add_above(viewer: ViewerModel, fill: Fill, layer: Layer) -> None:
         viewer.layers.selection.active = selected
 
 
-def layers_in(viewer: ViewerModel, fill: Fill) -> dict[str, Layer]:
+def layers_in(viewer: ViewerModel, fill: LayerFill) -> dict[str, Layer]:
     """Return a run's layers in the viewer, by kind."""
     return {origin_of(layer)[1]: layer for layer in viewer.layers if origin_of(layer)[0] is fill}
 
@@ -190,7 +190,7 @@ def plane_at(
     return {axis: int(pixel[axis]) for axis in sorted(axes[:-ndim])}
 
 
-def shown_region(viewer: ViewerModel, fill: Fill) -> Box:
+def shown_region(viewer: ViewerModel, fill: LayerFill) -> Slices:
     """Return the part of a lazy fill that the viewer draws, and all of any other."""
     layer = next(iter(layers_in(viewer, fill).values()), fill.image())
     if not fill.lazy or layer is None or viewer.dims.ndim < layer.ndim:
@@ -214,12 +214,12 @@ def _versions(viewer: ViewerModel, image: Layer | None, but: Layer) -> list[Laye
     return [layer for layer in made if origin_of(layer)[1] in ("", "result")]
 
 
-def _same_image(layer: Layer, fill: Fill) -> bool:
+def _same_image(layer: Layer, fill: LayerFill) -> bool:
     other = origin_of(layer)[0]
     return other is not None and other.image == fill.image
 
 
-def _names_read(fill: Fill) -> list[str]:
+def _names_read(fill: LayerFill) -> list[str]:
     """Name the layers that a run took as input; replacing them would spoil its replay."""
     used = fill.record["layers"]
     return [used["mask"], used["source"], used["avoid"], *used["parameters"].values()]

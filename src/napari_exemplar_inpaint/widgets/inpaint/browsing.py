@@ -3,9 +3,9 @@
 from napari.components import ViewerModel
 from napari.utils.events import EventEmitter
 
-from ...layers.masks.geometry import Box
+from ...layers.masks.geometry import Slices
 from ...layers.result.building import origin_of
-from ...layers.result.fill import Fill
+from ...layers.result.fill import LayerFill
 from ...layers.result.overlays import arrows_in
 from ...layers.result.viewing import layers_in, reveal, shown_region, uncover
 from ..shared.runner import Runner
@@ -18,7 +18,7 @@ class Browser:
 
     def __init__(self, viewer: ViewerModel, runner: Runner) -> None:
         self._viewer, self._runner = viewer, runner
-        self._pending: tuple[Fill, Box] | None = None
+        self._pending: tuple[LayerFill, Slices] | None = None
         # napari calls its own listeners first, and counts an emitter as one of them. So this is
         # how to hear of a new plane before it is read.
         self._early = EventEmitter(type_name="plane")
@@ -35,7 +35,7 @@ class Browser:
                 event.disconnect(self._early)
                 event.disconnect(self.update)
 
-    def needed(self, fill: Fill) -> Box:
+    def needed(self, fill: LayerFill) -> Slices:
         """Return what must be filled to draw a run's layers."""
         region = shown_region(self._viewer, fill)
         return fill.reach(region) if "sources" in layers_in(self._viewer, fill) else region
@@ -63,7 +63,7 @@ class Browser:
                 "Filling this plane; until then you see the original.",
             )
 
-    def _fills(self) -> list[Fill]:
+    def _fills(self) -> list[LayerFill]:
         fills = (origin_of(layer)[0] for layer in list(self._viewer.layers)[::-1])
         return [fill for fill in dict.fromkeys(fills) if fill is not None]
 
@@ -77,7 +77,7 @@ class Browser:
                         if kind == "result":
                             uncover(fill)
 
-    def _update_arrows(self, fill: Fill) -> None:
+    def _update_arrows(self, fill: LayerFill) -> None:
         arrows, region = (
             layers_in(self._viewer, fill).get("arrows"),
             shown_region(self._viewer, fill),

@@ -16,7 +16,7 @@ from ...layers.inputs import region_of, shape_of, unwrap
 from ...layers.result.building import fill_of, layers_from, origin_of
 from ...layers.result.record import arguments_from, drift, finder
 from ...layers.result.viewing import clear_brush_centre, flip, layers_in, place, plane_at, uncover
-from ..shared.choices import Choices
+from ..shared.choices import FillInputs
 from ..shared.controls import button, combo, folded, form, grid, tip
 from ..shared.gl_guard import guard_removals
 from ..shared.messages import filling, methods_run, solved, summary
@@ -44,7 +44,7 @@ class InpaintWidget(QScrollArea):
         self._attached = False
         self.runner, self.plane_runner = Runner(self), Runner(self)
         self.browser = Browser(self.viewer, self.plane_runner)
-        self.choices = Choices(self.viewer)
+        self.choices = FillInputs(self.viewer)
         self.method = combo(
             choices=[(methods.get(name).title, name) for name in methods.names()], label="Method"
         )

@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, LineEdit, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
-from ...layers.brush import healing as brush
+from ...layers.brush.healing import KEY as BRUSH_KEY
 from ...layers.brush.pointer import TRAIL
 from ...layers.inputs import shape_of
 from ...layers.result.building import origin_of
@@ -65,7 +65,7 @@ class ImageChoice(LayerChoice):
         raise ValueError("Open an image first, or try File > Open Sample > Exemplar Inpaint.")
 
 
-class Choices:
+class FillInputs:
     """Which pixels of which image to fill, and from where."""
 
     def __init__(self, viewer: ViewerModel) -> None:
@@ -209,7 +209,7 @@ class Choices:
 
 
 def _is_record(layer: Layer) -> bool:
-    return bool(origin_of(layer)[1]) or brush.KEY in layer.metadata
+    return bool(origin_of(layer)[1]) or BRUSH_KEY in layer.metadata
 
 
 def _same_field(one: Image, other: Image) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ... import api, methods
 from ...layers.inputs import region_of
 from ...layers.pyramid import touching
-from ...layers.result.fill import Fill, solve_layers
+from ...layers.result.fill import LayerFill, solve_layers
 
 _COMPILING = "Filling. The first fill with a method also compiles it, which can take a minute."
 _IN_CONTROLS = {
@@ -31,7 +31,7 @@ def filling(method: str) -> str:
 
 def solved(
     arguments: dict[str, Any], progress: Callable[..., None], preview: Callable[..., None]
-) -> Fill:
+) -> LayerFill:
     """Call `solve_layers`; errors name controls, and having nothing to fill is one."""
     try:
         fill = solve_layers(**arguments, progress=progress, preview=preview)
@@ -46,7 +46,7 @@ def solved(
     return fill
 
 
-def summary(fill: Fill) -> str:
+def summary(fill: LayerFill) -> str:
     """Say how much was filled."""
     where = f" on {len(fill.planes)} planes" if len(fill.planes) > 1 else ""
     return f"Filled {amount(fill.solution.filled_count, fill.solution.filled_fraction, where)}."
