@@ -134,8 +134,8 @@ def test_a_lost_plane_is_named_and_3d_patches_fill_it(mottled):
     volume = np.float32(mottled((9, 30, 30)))
     damaged = volume.copy()
     damaged[4] = np.nan
-    with pytest.raises(ValueError, match=r"Plane 4 .*3D patches"):
-        inpaint(damaged, stack_axes=0)
+    with pytest.warns(UserWarning, match=r"Plane 4 .*3D patches"):
+        assert solve(damaged, stack_axes=0).settings["skipped_planes"] == [[4]]
     assert np.abs(inpaint(damaged, spacing=(2, 1, 1)) - volume)[4].mean() < 0.4 * volume.std()
 
 

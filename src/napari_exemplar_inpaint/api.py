@@ -1,5 +1,6 @@
 """`inpaint`, `solve` and `replay`."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -13,7 +14,7 @@ from .solution import Solution
 from .tiling.inputs import is_lazy
 from .tiling.running.eager import EagerResults
 from .tiling.running.progress import Progress
-from .tiling.running.results import Results
+from .tiling.running.results import Results, skipped_warning
 from .tiling.work import plan_work
 
 _warm = False
@@ -81,7 +82,11 @@ def run(request: Request) -> Solution:
         workers = request.workers or available_cores()
         results = EagerResults(work, workers, reporter, request.preview)
     reporter.finish()
-    return Solution(work.axes, work.plans, results, settings.record(request))
+    record = settings.record(request)
+    if results.skipped:
+        record["skipped_planes"] = [list(plane) for plane in results.skipped]
+        warnings.warn(skipped_warning(work.axes, results.skipped), stacklevel=3)
+    return Solution(work.axes, work.plans, results, record)
 
 
 @takes_options

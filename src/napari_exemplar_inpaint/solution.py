@@ -1,14 +1,14 @@
 """What `solve` returns."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .tiling.axes import Axes, Plane
-from .tiling.planning.plan import Job
+from .tiling.axes import Axes
+from .tiling.planning.plans import Plans
 from .tiling.running.results import Results
 
 
@@ -38,19 +38,13 @@ class Solution:
     def __init__(
         self,
         axes: Axes,
-        plans: Mapping[Plane, list[Job]],
+        plans: Plans,
         results: Results,
         settings: dict[str, Any],
     ) -> None:
         self.image = results.image
         self.settings = settings
-        self._axes, self._results = axes, results
-        self._jobs = [
-            ((plane, place), job)
-            for plane, plan in plans.items()
-            for place, job in enumerate(plan)
-            if job.count
-        ]
+        self._axes, self._plans, self._results = axes, plans, results
 
     def __repr__(self) -> str:
         return (
@@ -84,7 +78,8 @@ class Solution:
     def energy(self) -> list[list[float]]:
         """What the method minimised, per level (coarsest first) and iteration, summed over the
         jobs. On a lazy solution this runs all of them."""
-        histories = [done.energy for done in self._results.filled([key for key, _ in self._jobs])]
+        keys = [key for key, _ in self._plans.boxes()]
+        histories = [done.energy for done in self._results.filled(keys)]
         levels = []
         for level in range(max(map(len, histories), default=0), 0, -1):
             runs = [h[-level] for h in histories if len(h) >= level and h[-level]]
@@ -101,7 +96,7 @@ class Solution:
     @property
     def filled_count(self) -> int:
         """The number of pixels in `mask`."""
-        return sum(job.count for _, job in self._jobs)
+        return self._results.count
 
     @property
     def filled_fraction(self) -> float:
@@ -115,8 +110,7 @@ class Solution:
     @cached_property
     def boxes(self) -> list[tuple[slice, ...]]:
         """Slices into `mask`, one tuple per job, that together hold every filled pixel."""
-        regions = (self._axes.region(plane, job.core) for (plane, _), job in self._jobs)
-        return [tuple(region[axis] for axis in self._axes.pixel_axes) for region in regions]
+        return [box for _, box in self._plans.boxes()]
 
     def pixels(self, region: slice | Sequence[slice] | None = None) -> FilledPixels:
         """List the filled pixels without building full-size arrays.
@@ -141,20 +135,14 @@ class Solution:
             )
         slices += [slice(None)] * len(shape)
         start, stop = np.array([s.indices(n)[:2] for s, n in zip(slices, shape, strict=False)]).T
-        limits = list(zip(start.tolist(), stop.tolist(), strict=True))
-        keys = [
-            key
-            for (key, _), box in zip(self._jobs, self.boxes, strict=True)
-            if all(s.start < b and a < s.stop for s, (a, b) in zip(box, limits, strict=True))
-        ]
+        wanted = list(map(slice, start.tolist(), stop.tolist()))
+        keys = [key for key, _ in self._plans.boxes(wanted)]
         empty = np.empty((0, len(shape)), np.int64), np.empty((0, dimensions), np.int32)
         parts = [(*empty, np.empty(0, np.float32), np.empty(0, np.uint8))]
         for done in self._results.filled(keys):
             at = self._axes.coordinates(done.plane, done.points).T
             rows = ((at >= start) & (at < stop)).all(axis=1)
-            parts.append(
-                (at[rows], done.offsets[rows, -dimensions:], done.error[rows], done.mirror[rows])
-            )
+            parts.append((at[rows], done.offsets[rows], done.error[rows], done.mirror[rows]))
         return FilledPixels(*map(np.concatenate, zip(*parts, strict=True)))
 
     def keep_fills(self, max_bytes: int) -> None:

@@ -1,8 +1,10 @@
 """How the axes of the user's arrays map to the planes and (z, y, x) boxes that jobs work in."""
 
 import itertools
-from collections.abc import Iterator
+import operator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,22 +12,31 @@ import numpy as np
 Plane = tuple[int, ...]
 """An index along each stack axis."""
 
+Region = tuple[slice, ...]
+"""A slice along each axis of an array, with its start and stop spelled out."""
+
+
+def _clipped(end: Any, shape: Any) -> tuple[int, ...]:
+    # Plain Python: NumPy takes several times as long on three numbers.
+    z, y, x = end if hasattr(end, "__len__") else (end, end, end)
+    depth, height, width = shape
+    return int(min(max(z, 0), depth)), int(min(max(y, 0), height)), int(min(max(x, 0), width))
+
 
 class Box(NamedTuple):
-    """A box in (z, y, x)."""
+    """A box in (z, y, x). Along a periodic axis it may reach past the image's ends."""
 
     start: tuple[int, ...]
     stop: tuple[int, ...]
 
     @classmethod
     def within(cls, start: Any, stop: Any, shape: Any) -> "Box":
-        """Make a box, cut to fit an array of `shape`."""
-        ends = (np.minimum(np.maximum(end, 0), shape).astype(int) for end in (start, stop))
-        return cls(*(tuple(end.tolist()) for end in ends))
+        """Make a box, cut to fit an array of `shape`. An end may be one number for all axes."""
+        return cls(_clipped(start, shape), _clipped(stop, shape))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(b - a for a, b in zip(*self, strict=True))
+        return tuple(map(operator.sub, self.stop, self.start))
 
     @property
     def size(self) -> int:
@@ -41,8 +52,15 @@ class Box(NamedTuple):
 
     def slices_in(self, window: "Box") -> tuple[slice, ...]:
         """Give the slices of an array over `window` that this box covers."""
-        start, stop = (np.subtract(end, window.start) for end in self)
+        start, stop = (tuple(map(operator.sub, end, window.start)) for end in self)
         return Box.within(start, stop, window.shape).slices
+
+    def moved(self, move: Sequence[int]) -> "Box":
+        return Box(*(tuple(map(operator.add, end, move)) for end in self))
+
+    def overlap(self, other: "Box") -> "Box":
+        """Give the part that lies in both of two boxes that meet."""
+        return Box(tuple(map(max, self.start, other.start)), tuple(map(min, self.stop, other.stop)))
 
     def meets(self, other: "Box") -> bool:
         return all(a < d and c < b for a, b, c, d in zip(*self, *other, strict=True))
@@ -70,7 +88,7 @@ class Axes:
     time: int | None = None
     wrap: tuple[int, ...] = ()
 
-    @property
+    @cached_property
     def space(self) -> tuple[int, ...]:
         """The shape of one plane, as (z, y, x)."""
         return (1,) * (3 - len(self.spatial)) + tuple(self.shape[axis] for axis in self.spatial)
@@ -79,18 +97,43 @@ class Axes:
     def channels(self) -> int:
         return 1 if self.channel is None else self.shape[self.channel]
 
-    @property
+    @cached_property
     def pixel_axes(self) -> tuple[int, ...]:
         """All axes but the channels'."""
         return tuple(axis for axis in range(len(self.shape)) if axis != self.channel)
 
-    @property
+    @cached_property
     def offset_axes(self) -> tuple[int, ...]:
         """The axes along which a pixel can lie apart from the one that it came from."""
         return self.spatial if self.time is None else tuple(sorted((*self.spatial, self.time)))
 
-    def planes(self) -> Iterator[Plane]:
-        return itertools.product(*(range(self.shape[axis]) for axis in self.stack))
+    @cached_property
+    def periodic(self) -> tuple[bool, ...]:
+        """Whether the ends meet, along each of (z, y, x)."""
+        return (False,) * (3 - len(self.spatial)) + tuple(a in self.wrap for a in self.spatial)
+
+    def turns(self, box: Box) -> Iterator[tuple[int, ...]]:
+        """Give the moves, by whole periods, that put a copy of the image under some of `box`."""
+        return itertools.product(
+            *(
+                range(start // n * n, stop, n) if wraps else (0,)
+                for start, stop, n, wraps in zip(*box, self.space, self.periodic, strict=True)
+            )
+        )
+
+    def frame_of(self, plane: Plane) -> int:
+        """Give a plane's index along the time axis."""
+        return plane[self.stack.index(self.time)]
+
+    def at_frame(self, plane: Plane, frame: int) -> Plane:
+        """Give the plane at another time."""
+        return tuple(frame if a == self.time else i for a, i in zip(self.stack, plane, strict=True))
+
+    def frames_apart(self) -> "Axes":
+        """Treat each frame as a plane of its own."""
+        if self.time is None:
+            return self
+        return replace(self, stack=tuple(sorted((*self.stack, self.time))))
 
     def channels_apart(self) -> "Axes":
         """Treat each channel as a plane of its own."""
@@ -107,20 +150,35 @@ class Axes:
         wrap = tuple(axis for axis in self.wrap if axis in spatial)
         return Axes(self.shape, self.channel, stack, spatial, None, wrap)
 
-    def region(self, plane: Plane, box: Box) -> tuple[slice, ...]:
-        """Give the slice of every image axis that a box of a plane covers."""
+    def region(self, plane: Plane, box: Box, frames: range | None = None) -> Region:
+        """Give the slice of every image axis that a box of a plane, or of `frames`, covers."""
         slices = [slice(0, n) for n in self.shape]
         for axis, index in zip(self.stack, plane, strict=True):
             slices[axis] = slice(index, index + 1)
         for axis, along in zip(self.spatial[::-1], box.slices[::-1], strict=False):
             slices[axis] = along
+        if frames and self.time is not None:
+            slices[self.time] = slice(frames.start, frames.stop)
         return tuple(slices)
 
     def coordinates(self, plane: Plane, points: np.ndarray) -> np.ndarray:
-        """Turn (z, y, x) `points` of a plane into coordinates along the `pixel_axes`."""
+        """Turn (z, y, x) or (t, z, y, x) `points` into coordinates along the `pixel_axes`."""
         found: dict[int, Any] = dict(zip(self.spatial[::-1], points[::-1], strict=False))
         found |= zip(self.stack, plane, strict=True)
-        return np.array(np.broadcast_arrays(*(found[axis] for axis in self.pixel_axes)))
+        if len(points) == 4 and self.time is not None:
+            found[self.time] = points[0]
+        coordinates = np.empty((len(found), points.shape[1]), np.int64)
+        for row, axis in zip(coordinates, self.pixel_axes, strict=True):
+            row[:] = found[axis]
+        return coordinates
+
+    def offsets(self, moves: np.ndarray) -> np.ndarray:
+        """Turn (z, y, x) or (t, z, y, x) `moves` into ``(pixel, axis)`` along the `offset_axes`."""
+        found = dict(zip(self.spatial[::-1], moves[::-1], strict=False))
+        offsets = np.empty((moves.shape[1], len(self.offset_axes)), np.int32)
+        for column, axis in enumerate(self.offset_axes):
+            offsets[:, column] = found.get(axis, moves[0])
+        return offsets
 
     def index(self, coordinates: np.ndarray) -> tuple[np.ndarray, ...]:
         """Give the index of the image that selects ``(pixel, channel)`` at `coordinates`."""

@@ -4,17 +4,28 @@ import itertools
 import uuid
 import zlib
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
 from dask.array.core import getter
+from dask.blockwise import Blockwise
+from dask.delayed import Delayed
 from dask.graph_manipulation import clone
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
-from .axes import Axes, Box, Plane
-from .inputs import Input, block_chunks, blocks, is_lazy, nonzero
+from .axes import Region
+from .inputs import Input, block_chunks, blocks, empty_like, is_lazy, nonzero
+
+Index = tuple[int, ...]
+"""A chunk's place along each axis."""
+
+Ends = tuple[tuple[int, int], ...]
+"""A region as its start and stop along each axis, which can be hashed."""
 
 
 def new_name(kind: str) -> str:
@@ -47,78 +58,149 @@ def as_lazy(source: Input) -> Input:
     )
 
 
+def map_chunks(function: Callable[..., Any], array: da.Array, *arguments: Any) -> Sequence[Any]:
+    """Compute ``function(chunk, its first index, *arguments)`` for every chunk."""
+    name = new_name("scan")
+    tasks: dict[Any, Task] = {
+        (name, *index): Task(
+            (name, *index),
+            function,
+            TaskRef((array.name, *index)),
+            tuple(s.start for s in slices),
+            *arguments,
+        )
+        for index, slices in blocks(array.chunks)
+    }
+    graph = HighLevelGraph.from_collections(name, tasks, cast(Any, [array]))
+    return gather(graph, name, list(tasks))
+
+
+def gather(graph: HighLevelGraph, layer: str, keys: list[Any]) -> Sequence[Any]:
+    """Compute some keys of a graph's `layer`."""
+    name = new_name("gather")
+    task = Task(name, list, List(*map(TaskRef, keys)))
+    joined = HighLevelGraph(
+        {**graph.layers, name: {name: task}}, {**graph.dependencies, name: {layer}}
+    )
+    return Delayed(name, joined).compute()
+
+
 class ChunkGrid:
     """Finds the chunks that a region touches."""
 
     def __init__(self, chunks: Sequence[Sequence[int]]) -> None:
-        self.edges = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]
+        self.edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
+        self.counts = tuple(map(len, chunks))
 
-    def touched(self, region: Sequence[slice]) -> Iterator[tuple[int, ...]]:
-        return itertools.product(
-            *(
-                range(bisect_right(edges, along.start) - 1, bisect_left(edges, along.stop))
-                for edges, along in zip(self.edges, region, strict=True)
-            )
+    def spans(self, region: Sequence[slice]) -> tuple[range, ...]:
+        return tuple(
+            range(bisect_right(edges, along.start) - 1, bisect_left(edges, along.stop))
+            for edges, along in zip(self.edges, region, strict=True)
         )
 
-    def corner(self, index: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(edges[i] for edges, i in zip(self.edges, index, strict=True))
+    def touched(self, region: Sequence[slice]) -> Iterator[Index]:
+        return itertools.product(*self.spans(region))
+
+    def region(self, index: Index) -> Region:
+        return tuple(slice(e[i], e[i + 1]) for e, i in zip(self.edges, index, strict=True))
 
 
-def _read(
-    source: Input,
-    axes: Axes,
-    plane: Plane,
-    box: Box,
-    corners: Sequence[tuple[int, ...]],
-    chunks: Sequence[Any],
-) -> np.ndarray:
-    """Do what `Input.read` does, from the chunks that the box touches."""
-    region = source.region(axes, plane, box)
-    start, stop = np.array([(along.start, along.stop) for along in region]).T
-    window = None
-    for corner, chunk in zip(corners, chunks, strict=True):
-        low, high = np.maximum(start, corner), np.minimum(stop, np.add(corner, chunk.shape))
-        piece = source.convert(chunk[tuple(map(slice, low - corner, high - corner))])
-        if window is None:
-            window = (np.ma.empty if np.ma.isMaskedArray(piece) else np.empty)(
-                stop - start, piece.dtype
-            )
-        window[tuple(map(slice, low - start, high - start))] = piece
-    assert window is not None
-    return axes.arrange(window, source.own, box)
+def _ends(region: Region) -> Ends:
+    return tuple((along.start, along.stop) for along in region)
+
+
+class Cutouts:
+    """Stands in for a dask array of which some regions have been read.
+
+    Parameters
+    ----------
+    regions
+        What to read.
+    uses
+        For each chunk, where it lies and which of the `regions` touch it.
+    chunks
+        Each chunk, or a function that loads it. Those are loaded one at a time.
+    """
+
+    def __init__(
+        self, regions: Sequence[Ends], uses: Sequence[tuple[Ends, Sequence[int]]], chunks: Any
+    ) -> None:
+        self._windows: dict[Ends, np.ndarray] = {}
+        for (ends, numbers), chunk in zip(uses, chunks, strict=True):
+            block = chunk() if callable(chunk) else chunk
+            for number in numbers:
+                self._copy(block, ends, regions[number])
+
+    def _copy(self, block: np.ndarray, ends: Ends, region: Ends) -> None:
+        if region not in self._windows:
+            self._windows[region] = empty_like(block, [stop - start for start, stop in region])
+        both = [(max(a, c), min(b, d)) for (a, b), (c, d) in zip(ends, region, strict=True)]
+        here, there = (
+            tuple(slice(a - o, b - o) for (a, b), (o, _) in zip(both, origin, strict=True))
+            for origin in (region, ends)
+        )
+        self._windows[region][here] = block[there]
+
+    def __getitem__(self, region: Region) -> np.ndarray:
+        return self._windows[_ends(region)]
 
 
 class Reader:
-    """Makes the tasks that read one input.
+    """Makes the tasks that read one dask array.
 
     A chunk that comes straight from a store is read again by each task that needs it. Shared, it
     would wait in memory for all of them, and dask's order can leave most of an image waiting.
 
+    Parameters
+    ----------
+    with_clone
+        Whether any task will ask for `cloned` chunks.
+
     Attributes
     ----------
-    arrays
-        The dask arrays whose graphs those tasks refer to.
+    graph
+        What those tasks refer to.
     """
 
-    def __init__(self, source: Input, axes: Axes) -> None:
-        self.arrays = [source.array]
-        self._source, self._axes = source._replace(array=None), axes
-        self._grid = ChunkGrid(source.array.chunks)
-        self._layer = source.array.dask.layers.get(source.array.name, {})
+    def __init__(self, array: da.Array, with_clone: bool) -> None:
+        self._grid, self._names = ChunkGrid(array.chunks), [array.name, array.name]
+        self.graph = array.dask
+        layer = self.graph.layers.get(array.name)
+        first: Any = (array.name, *(0,) * array.ndim)
+        # One chunk's task shows how all are read; asking for more would build every one.
+        sample = layer.cull({first}, set())[0].get(first) if layer is not None else None
+        function = sample.func if isinstance(sample, Task) else None
+        self._getter = sample if function is getter and isinstance(layer, Blockwise) else None
+        self._packed = layer if function is _unpack else None
+        if with_clone and self._getter is None and self._packed is None:
+            twin = clone(array)
+            self._names[1], self.graph = twin.name, HighLevelGraph.merge(self.graph, twin.dask)
 
-    def chunk(self, index: tuple[int, ...], cloned: bool = False) -> Task | TaskRef:
-        """Give a chunk as a task's argument; if `cloned`, never one that the output shares."""
-        task = self._layer.get((self.arrays[0].name, *index))
-        if isinstance(task, Task) and task.func in (getter, _unpack):
-            return Task(None, task.func, *task.args, **task.kwargs)
-        if cloned and len(self.arrays) == 1:
-            self.arrays.append(clone(self.arrays[0]))
-        return TaskRef((self.arrays[cloned].name, *index))
+    def _load(self, index: Index) -> Task | None:
+        """Give the task that loads a chunk, if it comes straight from a store."""
+        if self._packed is not None:
+            return Task(None, _unpack, *self._packed[(self._names[0], *index)].args)
+        if self._getter is None:
+            return None
+        store, _, *rest = self._getter.args
+        return Task(None, getter, store, self._grid.region(index), *rest, **self._getter.kwargs)
 
-    def window(self, plane: Plane, box: Box, cloned: bool = False) -> Task:
-        """Give a box of a plane, as (z, y, x, channel)."""
-        indices = list(self._grid.touched(self._source.region(self._axes, plane, box)))
-        corners = tuple(map(self._grid.corner, indices))
-        chunks = List(*(self.chunk(index, cloned) for index in indices))
-        return Task(None, _read, self._source, self._axes, plane, box, corners, chunks)
+    def chunk(self, index: Index) -> Task | TaskRef:
+        """Give a chunk as a task's argument."""
+        return self._load(index) or TaskRef((self._names[0], *index))
+
+    def cutouts(self, regions: Iterable[Region], cloned: bool = False) -> Task:
+        """Give `Cutouts` as a task's argument; if `cloned`, from chunks that no output shares."""
+        distinct = {_ends(region): region for region in regions}
+        users = defaultdict(list)
+        for number, region in enumerate(distinct.values()):
+            for index in self._grid.touched(region):
+                users[index].append(number)
+        chunks = [
+            Task(None, partial, load.func, *load.args, **load.kwargs)
+            if (load := self._load(index))
+            else TaskRef((self._names[cloned], *index))
+            for index in users
+        ]
+        uses = tuple((_ends(self._grid.region(i)), tuple(numbers)) for i, numbers in users.items())
+        return Task(None, Cutouts, tuple(distinct), uses, List(*chunks))

@@ -1,18 +1,20 @@
 """The arrays that a run reads, and how each block of them is to be understood."""
 
 import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .axes import Axes, Box, Plane
+from ..arrays import Array
+from .axes import Axes, Box, Plane, Region
 
 _BLOCK = 1 << 20
 
 
-def is_lazy(array: Any) -> bool:
+def is_lazy(array: object) -> bool:
     """Say whether `array` is a dask array, without importing dask."""
     return hasattr(array, "__dask_graph__")
 
@@ -51,26 +53,52 @@ class Unmeasured:
 class Input(NamedTuple):
     """An array over the image, or over some of its axes."""
 
-    array: Any
+    array: Array
     own: tuple[int, ...]  # the image axis of each of its axes
     convert: Callable[[np.ndarray], np.ndarray] = np.asanyarray
 
-    def region(self, axes: Axes, plane: Plane, box: Box) -> tuple[slice, ...]:
+    def regions(self, axes: Axes, plane: Plane, box: Box) -> list[Region]:
+        """List the parts of the array that `read` takes."""
+        return [self._region(axes, plane, part) for part, _ in _parts(axes, box)]
+
+    def read(self, axes: Axes, plane: Plane, box: Box) -> np.ndarray:
+        """Read a box of a plane, as (z, y, x, channel), going round the periodic axes."""
+        window = None
+        for part, place in _parts(axes, box):
+            block = self.array[self._region(axes, plane, part)]
+            block = block.compute() if is_lazy(block) else block
+            block = axes.arrange(self.convert(block), self.own, part)
+            if place == box:
+                return block
+            window = empty_like(block, (*box.shape, block.shape[3])) if window is None else window
+            window[place.slices_in(box)] = block
+        assert window is not None
+        return window
+
+    def _region(self, axes: Axes, plane: Plane, box: Box) -> Region:
         slices = axes.region(plane, box)
         return tuple(slices[axis] for axis in self.own)
 
-    def read(self, axes: Axes, plane: Plane, box: Box) -> np.ndarray:
-        """Read a box of a plane, as (z, y, x, channel)."""
-        block = self.array[self.region(axes, plane, box)]
-        block = block.compute() if is_lazy(block) else block
-        return axes.arrange(self.convert(block), self.own, box)
+
+def _parts(axes: Axes, box: Box) -> list[tuple[Box, Box]]:
+    """Cut a box where it passes the image's ends: where each part is read, and where it goes."""
+    if not axes.wrap:
+        return [(box, box)]
+    image = Box((0, 0, 0), axes.space)
+    places = ((box.overlap(image.moved(move)), move) for move in axes.turns(box))
+    return [(place.moved([-step for step in move]), place) for place, move in places]
+
+
+def empty_like(block: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """Make an array to copy blocks into; it is a masked array if `block` is."""
+    return (np.ma.empty if np.ma.isMaskedArray(block) else np.empty)(shape, block.dtype)
 
 
 def block_chunks(shape: tuple[int, ...], whole: int | None = None) -> tuple[tuple[int, ...], ...]:
     """Cut an array into blocks of about a million elements, but not along the axis `whole`."""
     sides = list(shape)
     free = [axis for axis in range(len(shape)) if axis != whole]
-    while np.prod([sides[axis] for axis in free], dtype=float) > _BLOCK:
+    while math.prod(sides[axis] for axis in free) > _BLOCK:
         # Rows stay long, since they are contiguous.
         axis = max(free, key=lambda a: sides[a] / (4 if a == free[-1] else 1))
         sides[axis] = 1 << (sides[axis] - 1).bit_length() - 1
@@ -82,8 +110,8 @@ def block_chunks(shape: tuple[int, ...], whole: int | None = None) -> tuple[tupl
 
 def blocks(
     chunks: tuple[tuple[int, ...], ...],
-) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
+) -> Iterator[tuple[tuple[int, ...], Region]]:
     """Give the index and the slices of each chunk."""
-    edges = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]
+    edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
     for index in itertools.product(*(range(len(sizes)) for sizes in chunks)):
         yield index, tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))

@@ -17,7 +17,7 @@ from napari_exemplar_inpaint import inpaint, replay, solve
 from napari_exemplar_inpaint.files import save_zarr
 from napari_exemplar_inpaint.files.store import draft
 from napari_exemplar_inpaint.files.store.pyramid import halve_image
-from napari_exemplar_inpaint.tiling.running import lazy as lazy_graph
+from napari_exemplar_inpaint.tiling.running import graph as lazy_graph
 
 
 def scene(shape=(600, 1100)):

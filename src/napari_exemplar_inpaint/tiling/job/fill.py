@@ -1,36 +1,20 @@
-"""Run one job: from windows of the user's arrays, through a method, to filled pixels."""
+"""Run one job: from panels of the user's arrays, through a method, to filled pixels."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...engine.core.scene import Scene
 from ...engine.core.threads import ThreadPool
-from ...methods.shared.base import Method, Run
-from ..axes import Box, Plane
-from ..inputs import Unmeasured
-from ..planning.plan import GAP, Job
-from .neighbours import enlarged, fade, fringe_of, seen_in
+from ...errors import NothingToCopyError, Option
+from ...methods import temporal
+from ...methods.shared.base import Inpainted, Run
+from ..axes import Plane
+from ..planning.plan import Job
+from .neighbours import around, enlarged, fade, fringe_of
 from .outcomes import Filled, Layout
-from .scaling import Scaling
-
-Windows = Mapping[str, np.ndarray]
-"""One box of each input by name, as (z, y, x, channel)."""
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What all the jobs of a run share. It holds no array that grows with the image."""
-
-    method: Method
-    seed: int
-    spacing: tuple[float, ...]
-    cell: tuple[int, ...]
-    unmeasured: Unmeasured
-    guides: Mapping[str, bool]  # whether each is in the image's units
-    dimensions: int
+from .window import Panel, Recipe, Window
 
 
 class Watch(NamedTuple):
@@ -40,142 +24,179 @@ class Watch(NamedTuple):
     preview: Callable[[np.ndarray, np.ndarray], None] | None = None  # takes points and values
 
 
-def measured(recipe: Recipe, windows: Windows) -> np.ndarray:
-    """Find the pixels of a window that are data."""
-    known = ~windows["mask"][..., 0]
-    if recipe.unmeasured.possible(windows["image"]):
-        missing = recipe.unmeasured(windows["image"])
-        for channel in range(missing.shape[-1]):
-            known &= ~missing[..., channel]
-    return known
-
-
-def _side_by_side(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """Copy boxes into one array, along x, with zeros between them."""
-    first = np.ma.getdata(arrays[0])
-    dtype = first.dtype.newbyteorder("=")
-    if len(arrays) == 1:
-        return np.array(first, dtype, order="C")
-    z, y = (max(array.shape[axis] for array in arrays) for axis in (0, 1))
-    edges = np.cumsum([0] + [array.shape[2] + GAP for array in arrays])
-    joined = np.zeros((z, y, edges[-1] - GAP, *first.shape[3:]), dtype)
-    for array, x in zip(arrays, edges, strict=False):
-        joined[: array.shape[0], : array.shape[1], x : x + array.shape[2]] = np.ma.getdata(array)
-    return joined
-
-
-def _own_pixels(job: Job, cell: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
-    grid = [-(-n // side) for n, side in zip(job.core.shape, cell, strict=True)]
-    cells = np.unpackbits(np.frombuffer(job.cells, np.uint8), count=np.prod(grid)).reshape(grid)
-    for axis in (2, 1, 0):
-        cells = cells.repeat(cell[axis], axis)
-    own = np.zeros(shape, bool)
-    own[job.core.slices_in(job.window)] = cells[tuple(map(slice, job.core.shape))]
-    return own
-
-
 def fill(
     recipe: Recipe,
     job: Job,
     plane: Plane,
-    panels: Sequence[Windows],
+    panels: Sequence[Panel],
     earlier: Sequence[Filled | Layout],
     threads: ThreadPool,
     watch: Watch = Watch(),  # noqa: B008 (immutable)
 ) -> Filled:
-    """Run a job on its window and donors, given the results that it comes after."""
-    image = _side_by_side([panel["image"] for panel in panels])
-    dtype = image.dtype
-    known = _side_by_side([measured(recipe, panel) for panel in panels])
-    source = known
-    if "source" in panels[0]:
-        source = known & _side_by_side([panel["source"][..., 0] for panel in panels])
-    masked = np.zeros(known.shape, bool)
-    masked[job.window.slices_in(job.window)] = panels[0]["mask"][..., 0]
-    hole = own = masked & _own_pixels(job, recipe.cell, known.shape)
-    if not (source if recipe.method.copies else known).any():
-        raise ValueError(_nothing_to_copy(recipe, job, plane, "source" in panels[0]))
-    if job.apron:
-        hole, known = np.zeros(known.shape, bool), known.copy()
-        hole[job.apron.slices_in(job.window)] = masked[job.apron.slices_in(job.window)]
-        for result in earlier:
-            if isinstance(result, Filled):
-                index, seen = seen_in(job.window, result.points)
-                image[index], known[index], hole[index] = result.values[seen], True, False
-
-    scaling = Scaling(image, known)
-    values = scaling.encode()
-    guides = {}
-    for name, scaled in recipe.guides.items():
-        guide = _side_by_side([panel[name] for panel in panels])
-        guide = scaling.encode(guide.astype(float)) if scaled else guide.astype(np.float32)
-        guides[name] = np.nan_to_num(guide, posinf=0, neginf=0)
-    layouts = [result for result in earlier if isinstance(result, Layout)]
-    for result in layouts:
-        scaling.allow(result.values)
-    layout = scaling.encode(enlarged(layouts, job.window, image.shape)) if layouts else None
-    step = max((max(result.job.step or ()) for result in layouts), default=1)
-    scene = Scene(values, known, hole, source, recipe.spacing, guides, layout, layout_step=step)
-
-    flat = np.flatnonzero(hole)
-    keep = slice(None) if hole is own else own.reshape(-1)[flat]
-    local = np.array(np.unravel_index(flat[keep], hole.shape))
-    points = (local + np.array(job.window.start)[:, None]).astype(np.int32)
-
-    def preview(levels: np.ndarray) -> None:
-        assert watch.preview is not None
-        watch.preview(points, scaling.decode(levels[keep]).view(dtype))
-
-    rng = np.random.default_rng([recipe.seed, *job.core.start])
-    answer = recipe.method._fill(
-        scene, Run(threads, rng, watch.report, preview if watch.preview else None)
-    )
-
-    fringe = None
-    if job.apron and recipe.method._fades:
-        fringe = fringe_of(own, flat, answer.values, scaling, job.window)
-        fade(answer.values, flat, hole.shape, scaling, job.window, earlier)
-    sources = local + answer.offsets[keep].T
-    if recipe.method.copies:
-        origins = np.ravel_multi_index(sources, hole.shape)
-        filled = scaling.restore(answer.values[keep], origins, values)
-    else:
-        filled = scaling.decode(answer.values[keep])
-    _avoid(filled, recipe.unmeasured.values(filled.dtype))
-    offsets = (_in_image(sources, (job.window, *job.donors)) - points).T.astype(np.int32)
-    mirror = np.zeros(len(filled), np.uint8) if answer.mirror is None else answer.mirror[keep]
-    error = answer.error[keep].astype(np.float32)
-    mirror = mirror >> (3 - recipe.dimensions)
-    return Filled(plane, points, filled.view(dtype), offsets, error, mirror, answer.energy, fringe)
+    """Run a job on the panels at its `places`, given the results that it comes after."""
+    window = Window(recipe, job, panels)
+    if recipe.may_skip and not window.measured.any():
+        return _skipped(recipe, plane, window)
+    if not (window.source if recipe.method.copies else window.measured).any():
+        raise nothing_to_copy(recipe, job, plane, "source" in panels[0])
+    filling = _Filling(recipe, job, window, earlier)
+    rng = np.random.default_rng([recipe.seed, *job.core.start, *(job.frames or ())[:1]])
+    answer = filling.solve(Run(threads, rng, watch.report, filling.previewer(watch)))
+    return filling.outcome(plane, answer)
 
 
-def _in_image(points: np.ndarray, boxes: Sequence[Box]) -> np.ndarray:
-    """Undo `_side_by_side` for positions."""
-    edges = np.cumsum([0] + [box.shape[2] + GAP for box in boxes[:-1]])
-    moves = np.array([box.start for box in boxes]).T - edges * np.array([[0], [0], [1]])
-    if len(boxes) == 1:
-        return points + moves
-    return points + moves[:, np.searchsorted(edges, points[2], side="right") - 1]
+class _Filling:
+    """The steps of one job.
+
+    Attributes
+    ----------
+    own, hole, known
+        The pixels that it returns; those that its method fills, which for a tile are more; and
+        those that are measured or that an earlier job has filled.
+    flat, keep
+        The flat index of the hole's pixels, and which of them are its own.
+    """
+
+    def __init__(
+        self, recipe: Recipe, job: Job, window: Window, earlier: Sequence[Filled | Layout]
+    ) -> None:
+        self.recipe, self.job, self.window = recipe, job, window
+        self.own, self.known = window.own(), window.measured
+        self.hole = window.masked_in(job.apron) if job.apron else self.own
+        self.finished = list(around(earlier, job.window, recipe.axes))
+        if self.finished:
+            self._take_finished()
+        self.scaling = window.scaling(self.known)
+        self.values = self.scaling.encode().reshape(window.image.shape)
+        self.layouts = [
+            each for each in earlier if isinstance(each, Layout) and np.isfinite(each.values).any()
+        ]
+        for layout in self.layouts:
+            self.scaling.allow(layout.values)
+        self.flat = np.flatnonzero(self.hole)
+        self.keep = self.own.reshape(-1)[self.flat] if job.apron else slice(None)
+        self.local = window.unravel(self.flat[self.keep])
+        self.points = window.points(self.local)
+
+    def _take_finished(self) -> None:
+        """Treat what earlier jobs have filled as known."""
+        self.known, image = self.known.copy(), self.window.image
+        for result in self.finished:
+            flat, inside = self.window.find(result.points)
+            image.reshape(-1, image.shape[-1])[flat] = result.values[inside]
+            self.known.reshape(-1)[flat] = True
+            self.hole.reshape(-1)[flat] = False
+
+    def previewer(self, watch: Watch) -> Callable[[np.ndarray], None] | None:
+        """Give the ``preview`` of a `Run`, which takes grey levels."""
+        show, dtype = watch.preview, self.window.image.dtype
+        if show is None:
+            return None
+        return lambda levels: show(self.points, self.scaling.decode(levels[self.keep]).view(dtype))
+
+    def solve(self, run: Run) -> Inpainted:
+        """Call the method, by way of the motion between frames or sections where there is any."""
+        method, window = self.recipe.method, self.window
+        if self.job.seen:
+            frames = [self._scene(frame) for frame in range(len(self.job.seen))]
+            return temporal.fill_movie(method, frames, window.measured, self.job.seen, run)
+        if temporal.follows_motion(method) and window.source is window.measured:
+            return temporal.fill_volume(method, self._scene(0), run)
+        return method._fill(self._scene(0), run)
+
+    def _scene(self, frame: int) -> Scene:
+        known = self.known[frame]
+        source = known if self.window.source is self.known else self.window.source[frame]
+        layout, step = None, 1
+        if self.layouts and self.hole[frame].any():
+            layout = enlarged(self.layouts, self.job.window, self.values.shape[1:])
+            layout = self.scaling.encode(layout)
+            step = max(max(each.job.step or ()) for each in self.layouts)
+        guides = {name: self._guide(name, frame) for name in self.recipe.guides}
+        values, hole, spacing = self.values[frame], self.hole[frame], self.recipe.spacing
+        return Scene(values, known, hole, source, spacing, guides, layout, layout_step=step)
+
+    def _guide(self, name: str, frame: int) -> np.ndarray:
+        guide = self.window.join(lambda panel: panel[name])[frame]
+        scaled = self.recipe.guides[name]
+        guide = self.scaling.encode(guide.astype(float)) if scaled else guide.astype(np.float32)
+        return np.nan_to_num(guide, posinf=0, neginf=0)
+
+    def outcome(self, plane: Plane, answer: Inpainted) -> Filled:
+        """Take the job's own pixels from the method's answer, in the image's terms."""
+        job, axes, keep = self.job, self.recipe.axes, self.keep
+        fringe = None
+        if job.apron and self.recipe.method._fades:
+            fringe = fringe_of(self.own[0], self.flat, answer.values, self.scaling, job.window)
+            shape = self.window.shape[1:]
+            fade(answer.values, self.flat, shape, self.scaling, job.window, self.finished)
+        sources = self.local.copy()
+        sources[-answer.offsets.shape[1] :] += answer.offsets[keep].T
+        values = self._decode(answer.values[keep], sources)
+        offsets = axes.offsets(self.window.points(sources) - self.points)
+        if job.seen and self.finished:
+            self._follow_to_measured(sources, offsets)
+        mirror = np.zeros(len(values), np.uint8) if answer.mirror is None else answer.mirror[keep]
+        mirror = mirror >> (3 - len(axes.spatial))
+        error = answer.error[keep].astype(np.float32)
+        return Filled(plane, self.points, values, offsets, error, mirror, answer.energy, fringe)
+
+    def _decode(self, levels: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        if self.recipe.method.copies:
+            origins = np.ravel_multi_index(tuple(sources), self.window.shape)
+            values = self.scaling.restore(levels, origins, self.values)
+        else:
+            values = self.scaling.decode(levels)
+        _avoid(values, self.recipe.unmeasured.values(values.dtype))
+        return values.view(self.window.image.dtype)
+
+    def _follow_to_measured(self, sources: np.ndarray, offsets: np.ndarray) -> None:
+        """Where a pixel came from one that an earlier job filled, add that one's own offset."""
+        wanted = np.ravel_multi_index(tuple(sources), self.window.shape)
+        for result in self.finished:
+            flat, inside = self.window.find(result.points)  # in scan order, as the points are
+            if len(flat):
+                rows = np.minimum(np.searchsorted(flat, wanted), len(flat) - 1)
+                found = flat[rows] == wanted
+                offsets[found] += result.offsets[inside][rows[found]]
 
 
 def _avoid(values: np.ndarray, nodata: list[np.generic]) -> None:
     """Move a filled value off a no-data value that lies inside the range of the data."""
-    for value in np.sort(nodata):
+    for value in sorted(nodata):  # type: ignore[type-var]
         if (hit := values == value).any():
             values[hit] = np.nextafter(value, np.inf) if values.dtype.kind == "f" else value + 1
 
 
-def _nothing_to_copy(recipe: Recipe, job: Job, plane: Plane, restricted: bool) -> str:
-    start, stop = (end[3 - recipe.dimensions :] for end in job.window)
-    where = f"between {start} and {stop}" + (f" of plane {plane}" if plane else "")
+def _skipped(recipe: Recipe, plane: Plane, window: Window) -> Filled:
+    """Give the outcome of a job that fills nothing."""
+    points = window.points(window.unravel(np.flatnonzero(window.own())))
+    none, values = points[:, :0], np.empty((0, window.image.shape[-1]), window.image.dtype)
+    error, mirror = np.empty(0, np.float32), np.empty(0, np.uint8)
+    return Filled(plane, none, values, recipe.axes.offsets(none), error, mirror, [], None, points)
+
+
+def nothing_to_copy(recipe: Recipe, job: Job, plane: Plane, restricted: bool) -> NothingToCopyError:
+    """Word the error of a job that has no pixel to copy, perhaps since `source` is `restricted`."""
+    start, stop = (end[3 - len(recipe.axes.spatial) :] for end in job.window)
+    what = f"There is nothing to copy from between {start} and {stop}"
+    what += f" of plane {plane}: " if plane else ": "
     if restricted and recipe.method.copies:
-        return (
-            f"There is nothing to copy from {where}: no pixel of `source` there is measured and "
-            "outside the mask. Mark a region of real data in `source`."
+        return NothingToCopyError(
+            what + "no pixel of ",
+            Option("source"),
+            " there is measured and outside the mask. Mark a region of real data in ",
+            Option("source"),
+            ".",
+            cause="source",
+            plane=plane,
         )
-    return (
-        f"There is nothing to copy from {where}: every pixel there is masked, not finite or "
-        "`nodata`. Leave that hole out of the mask, or mask the unmeasured area around it too."
-        + " Or mark real data to copy from with `source`."
-        * recipe.method.copies
+    other_way = (" Or mark real data to copy from with ", Option("source"), ".")
+    return NothingToCopyError(
+        what + "every pixel there is masked, not finite or ",
+        Option("nodata"),
+        ". Leave that hole out of the mask, or mask the unmeasured area around it too.",
+        *(other_way if recipe.method.copies else ()),
+        cause="nodata",
+        plane=plane,
     )

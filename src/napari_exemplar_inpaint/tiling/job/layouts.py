@@ -9,8 +9,9 @@ from ...engine.core.threads import ThreadPool
 from ..axes import Box, Plane
 from ..inputs import Unmeasured, blocks
 from ..planning.plan import Job
-from .fill import Recipe, Windows, fill, measured
+from .fill import fill
 from .outcomes import Layout
+from .window import Panel, Recipe, measured
 
 
 def pieces(job: Job) -> list[Box]:
@@ -38,49 +39,53 @@ def _sum(array: np.ndarray, step: tuple[int, ...]) -> np.ndarray:
     return array
 
 
-def shrink(recipe: Recipe, step: tuple[int, ...], windows: Windows) -> Windows:
+def shrink(recipe: Recipe, step: tuple[int, ...], panel: Panel) -> Panel:
     """Average a piece's known pixels; NaN where fewer than half are."""
-    known = measured(recipe, windows)[..., None]
+    known = measured(recipe, panel)[..., None]
     count, volume = _sum(known, step), _sum(np.ones_like(known), step)
     enough = 2 * count >= volume
-    image, share = np.ma.getdata(windows["image"]), np.float64(1 / np.prod(step))
+    image, share = np.ma.getdata(panel["image"]), np.float64(1 / np.prod(step))
     total = _sum(np.where(known, image, 0) * share, step)  # in shares, which can't overflow
     with np.errstate(over="ignore"):
         mean = total / (np.maximum(count, 1) * share)
     if known.any():  # rounding mustn't take a mean out of the known range
         values = image[known[..., 0]]
         mean = np.clip(mean, values.min(axis=0), values.max(axis=0), dtype=np.float64)
-    coarse = {name: _sum(windows[name], step) / volume for name in recipe.guides}
+    coarse = {name: _sum(panel[name], step) / volume for name in recipe.guides}
     coarse["image"] = np.where(count > 0, mean, np.nan)
-    coarse["mask"] = ~enough & (_sum(windows["mask"][..., :1], step) > 0)
+    coarse["mask"] = ~enough & (_sum(panel["mask"][..., :1], step) > 0)
     coarse["source"] = (
-        _sum(known & windows["source"][..., :1], step) > 0 if "source" in windows else count > 0
+        _sum(known & panel["source"][..., :1], step) > 0 if "source" in panel else count > 0
     )
     return coarse
 
 
 def lay_out(
-    recipe: Recipe, job: Job, plane: Plane, shrunk: Sequence[Windows], threads: ThreadPool
+    recipe: Recipe, job: Job, plane: Plane, shrunk: Sequence[Panel], threads: ThreadPool
 ) -> Layout:
     """Join the shrunk `pieces` of a layout and fill them."""
     assert job.step is not None
     step, origin = np.array(job.step), np.array(job.window.start)
     shape = -(-np.array(job.window.shape) // step)
-    windows = {name: np.zeros((*shape, a.shape[3]), a.dtype) for name, a in shrunk[0].items()}
+    panel = {name: np.zeros((*shape, a.shape[3]), a.dtype) for name, a in shrunk[0].items()}
     for box, piece in zip(pieces(job), shrunk, strict=True):
         start = (box.start - origin) // step
         for name, array in piece.items():
-            windows[name][Box.within(start, start + array.shape[:3], shape).slices] = array
-    if not (windows["source"] & ~windows["mask"]).any():  # all that is known is thinly spread
-        windows["mask"] &= np.isnan(windows["image"][..., :1])
+            panel[name][Box.within(start, start + array.shape[:3], shape).slices] = array
+    if not (panel["source"] & ~panel["mask"]).any():  # all that is known is thinly spread
+        panel["mask"] &= np.isnan(panel["image"][..., :1])
     core = Box.within((job.core.start - origin) // step, -((origin - job.core.stop) // step), shape)
-    values = windows["image"]
-    if windows["mask"][core.slices].any():
+    values = panel["image"]
+    if panel["mask"][core.slices].any():
         everything = np.packbits(np.ones(core.size, bool)).tobytes()
         coarse = replace(
-            recipe, spacing=tuple(recipe.spacing * step), cell=(1, 1, 1), unmeasured=Unmeasured()
+            recipe,
+            axes=replace(recipe.axes, time=None, wrap=()),
+            spacing=tuple(recipe.spacing * step),
+            cell=(1, 1, 1),
+            unmeasured=Unmeasured(),
         )
         whole = Job(Box.within(0, shape, shape), core, everything)
-        filled = fill(coarse, whole, plane, [windows], [], threads)
+        filled = fill(coarse, whole, plane, [panel], [], threads)
         values[tuple(filled.points)] = filled.values
     return Layout(job, values)

@@ -1,16 +1,29 @@
 """What a tile takes from the coarse layout and from its finished neighbours, and leaves them."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...engine.core.morphology import dilate
 from ...engine.core.resample import resample, tent
-from ..axes import Box
+from ..axes import Axes, Box
 from .outcomes import Filled, Fringe, Layout
 from .scaling import Scaling
 
 _FRINGE = 6  # pixels over which a tile fades in
+
+
+def around(results: Sequence[Filled | Layout], window: Box, axes: Axes) -> Iterator[Filled]:
+    """Give the finished neighbours, again for each turn of a periodic axis that a window meets."""
+    for result, move in itertools.product(results, axes.turns(window)):
+        if isinstance(result, Filled) and not any(move):
+            yield result
+        elif isinstance(result, Filled):
+            step = np.array((0, *move)[-len(result.points) :])[:, None]
+            fringe = result.fringe and result.fringe._replace(points=result.fringe.points + step)
+            yield replace(result, points=result.points + step, fringe=fringe)
 
 
 def enlarged(layouts: Sequence[Layout], window: Box, shape: tuple[int, ...]) -> np.ndarray:
@@ -19,7 +32,7 @@ def enlarged(layouts: Sequence[Layout], window: Box, shape: tuple[int, ...]) -> 
     for layout in layouts:
         job, values = layout.job, layout.values
         assert job.step is not None
-        part = Box.within(np.maximum(window.start, job.core.start), window.stop, job.core.stop)
+        part = window.overlap(job.core)
         cut = part.slices_in(job.window)
         taps = [
             tent(n, 1 / step, along.stop, along.start)
@@ -51,11 +64,11 @@ def fade(
     shape: tuple[int, ...],
     scaling: Scaling,
     window: Box,
-    earlier: Sequence[Filled | Layout],
+    finished: Sequence[Filled],
 ) -> None:
     """Blend the finished neighbours' fringes into `levels`, the fill at the pixels `flat`."""
-    for result in earlier:
-        if isinstance(result, Filled) and result.fringe:
+    for result in finished:
+        if result.fringe:
             points, values, share = result.fringe
             index, seen = seen_in(window, points)
             at = np.ravel_multi_index(index, shape)

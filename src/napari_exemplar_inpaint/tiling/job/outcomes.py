@@ -1,6 +1,6 @@
 """What jobs return. They aren't tuples, which dask's cache (on in napari) would take for tasks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +22,15 @@ class Filled:
     """The pixels that a job filled."""
 
     plane: Plane
-    points: np.ndarray  # (axis, pixel), in (z, y, x)
+    points: np.ndarray  # (axis, pixel), in (z, y, x) or for a movie (t, z, y, x)
     values: np.ndarray  # (pixel, channel), in the image's dtype
-    offsets: np.ndarray  # (pixel, axis)
+    offsets: np.ndarray  # (pixel, axis), along the `offset_axes`
     error: np.ndarray
     mirror: np.ndarray
     energy: list[list[float]]
     fringe: Fringe | None = None
+    # The points of its hole that it left as they are, since nothing near them was measured.
+    skipped: np.ndarray = field(default_factory=lambda: np.empty((3, 0), np.int32))
 
     @property
     def nbytes(self) -> int:

@@ -91,7 +91,7 @@ class Census:
         channel = mask.own.index(axes.channel) if axes.channel in mask.own else None
         results: Any = []
         if is_lazy(mask.array):
-            from ..running.lazy import map_chunks
+            from ..chunks import map_chunks  # dask takes a while to import
 
             array = mask.array if channel is None else mask.array.rechunk({channel: -1})
             results = map_chunks(_count, array, sides, mask.convert, channel)
@@ -110,6 +110,9 @@ class Census:
         """Give what planes with the same mask have in common."""
         index = dict(zip(axes.stack, plane, strict=True))
         return tuple(index.get(axis, 0) for axis in self._own if axis not in self._spatial)
+
+    def varies_along(self, axis: int) -> bool:
+        return axis in self._own
 
     def is_empty(self, key: tuple[int, ...]) -> bool:
         return key not in self._counts

@@ -1,80 +1,74 @@
 """Run the jobs of an in-memory image, on threads."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...engine.core.threads import ThreadPool
-from ..axes import Box, Plane
+from ..axes import Plane
+from ..inputs import Input
 from ..job import layouts
-from ..job.fill import Watch, Windows, fill
+from ..job.fill import Watch, fill, nothing_to_copy
 from ..job.outcomes import Filled
+from ..job.uncertainty import error_bars
+from ..job.window import Panel, places, read
 from ..planning.plan import Job
+from ..planning.plans import JobKey
 from ..work import Work
 from .progress import Progress
-from .results import paste_field, paste_image
+from .results import paste_field, paste_image, skipped_planes
 
 Preview = Callable[[tuple[np.ndarray, ...], np.ndarray], object]
 
 
 class EagerResults:
-    """Runs every job at once, and keeps only the filled pixels beside the image."""
+    """Runs every job at once, and keeps only the filled pixels beside the image.
+
+    It holds no input and no callback, so it keeps none alive and can be pickled.
+    """
 
     def __init__(self, work: Work, workers: int, progress: Progress, preview: Preview | None):
-        self._work, self._progress, self._preview = work, progress, preview
-        self._done: dict[tuple[Plane, int], Any] = {}
-        jobs = [(plane, k, job) for plane, plan in work.plans.items() for k, job in enumerate(plan)]
-        self._total = sum(job.count for *_, job in jobs)
-        # The largest go first, so that no thread is left with one at the end.
-        jobs.sort(key=lambda item: -item[2].count)
-        with ThreadPool(workers, progress.check) as threads:
-            for wave in sorted({job.wave for *_, job in jobs}):
-                threads.map(
-                    lambda item: self._run(*item, threads), [j for j in jobs if j[2].wave == wave]
-                )
-        self._done = {key: done for key, done in self._done.items() if isinstance(done, Filled)}
+        self._axes, self._recipe, self._plans = work.axes, work.recipe, work.plans
+        self._workers, self._wholly_masked = workers, work.skipped
+        self._done = _Running(work, progress, preview).run(workers)
+        results = list(self._done.values())
+        self.count = sum(len(done.values) for done in results)
+        self.skipped = tuple(sorted({*work.skipped, *skipped_planes(work.axes, results)}))
+        if results and not self.count:
+            plane, place = next(iter(self._done))
+            raise nothing_to_copy(work.recipe, work.plans.job(plane, place), plane, False)
         whole = [slice(0, n) for n in work.axes.shape]
-        self.image = paste_image(
-            work.inputs["image"].array, work.axes, whole, list(self._done.values())
-        )
-        self._axes = work.axes
-        # A solution shouldn't keep the inputs or callbacks alive, and must pickle.
-        del self._work, self._progress, self._preview
-
-    def _run(self, plane: Plane, place: int, job: Job, threads: ThreadPool) -> None:
-        work = self._work
-
-        def read(box: Box) -> Windows:
-            return {name: each.read(work.axes, plane, box) for name, each in work.inputs.items()}
-
-        def show(points: np.ndarray, values: np.ndarray) -> None:
-            assert self._preview is not None
-            self._preview(work.axes.index(work.axes.coordinates(plane, points)), values)
-
-        try:
-            if step := job.step:
-                shrunk = threads.map(
-                    lambda box: layouts.shrink(work.recipe, step, read(box)), layouts.pieces(job)
-                )
-                self._done[plane, place] = layouts.lay_out(work.recipe, job, plane, shrunk, threads)
-                return
-            panels = [read(box) for box in (job.window, *job.donors)]
-            earlier = [self._done[plane, k] for k in job.after]
-            watch = Watch(self._progress.reporter(job.count / self._total), self._preview and show)
-            self._done[plane, place] = fill(
-                work.recipe, job, plane, panels, earlier, threads, watch
-            )
-            watch.report(1.0)
-        except BaseException as error:
-            self._progress.stop(error)
-            raise
+        self.image = paste_image(work.inputs["image"].array, work.axes, whole, results)
 
     def field(self, name: str) -> np.ndarray:
-        whole = [slice(0, self._axes.shape[axis]) for axis in self._axes.pixel_axes]
-        return paste_field(name, self._axes, whole, list(self._done.values()))
+        axes = self._axes
+        whole = [slice(0, n) for n in axes.shape]
+        if name == "uncertainty":
+            return paste_image(None, axes, whole, self._error_bars())
+        return paste_field(name, axes, whole, list(self._done.values()))
 
-    def filled(self, jobs: Sequence[tuple[Plane, int]]) -> list[Filled]:
+    def _error_bars(self) -> list[Filled]:
+        """Run the second pass. Outside the mask, the result is what the input was."""
+        axes, mask = self._axes, self.field("mask")
+        for done in self._done.values():
+            mask[tuple(axes.coordinates(done.plane, done.skipped))] = True
+        for plane in self._wholly_masked:
+            index = dict(zip(axes.stack, plane, strict=True))
+            mask[tuple(index.get(axis, slice(None)) for axis in axes.pixel_axes)] = True
+        inputs = {"image": Input(self.image, tuple(range(len(axes.shape))))}
+        inputs["mask"] = Input(mask, axes.pixel_axes)
+
+        def second_pass(key: JobKey) -> Filled:
+            job = self._plans.job(*key)
+            panels = [read(inputs, axes, *place) for place in places(axes, job, key[0])]
+            return error_bars(self._recipe, job, panels, self._done[key], threads)
+
+        with ThreadPool(self._workers) as threads:
+            return threads.map(second_pass, list(self._done))
+
+    def filled(self, jobs: Sequence[JobKey]) -> list[Filled]:
         return [self._done[job] for job in jobs]
 
     def roots(self) -> tuple[list[Any], None]:
@@ -82,3 +76,54 @@ class EagerResults:
 
     def keep(self, max_bytes: int) -> None:
         """Do nothing: every result is kept already."""
+
+
+class _Running:
+    def __init__(self, work: Work, progress: Progress, preview: Preview | None) -> None:
+        self._work, self._progress, self._preview = work, progress, preview
+        self._total = work.plans.count
+        self._done: dict[JobKey, Any] = {}
+
+    def run(self, workers: int) -> Mapping[JobKey, Filled]:
+        """Give the result of each job that fills pixels, in the order of the plans."""
+        plans = self._work.plans
+        jobs = list(plans.jobs())
+
+        def wave(item: tuple[JobKey, Job]) -> tuple[int, int]:
+            return plans.wave(item[0][0], item[1])
+
+        # The largest go first, so that no thread is left with one at the end.
+        in_turn = sorted(jobs, key=lambda item: (wave(item), -item[1].count))
+        with ThreadPool(workers, self._progress.check) as threads:
+            for _, together in itertools.groupby(in_turn, wave):
+                threads.map(lambda item: self._run(*item, threads), list(together))
+        return {key: self._done[key] for key, job in jobs if not job.step}
+
+    def _run(self, key: JobKey, job: Job, threads: ThreadPool) -> None:
+        try:
+            self._done[key] = (self._lay_out if job.step else self._fill)(key[0], job, threads)
+        except BaseException as error:
+            self._progress.stop(error)
+            raise
+
+    def _lay_out(self, plane: Plane, job: Job, threads: ThreadPool) -> Any:
+        work, step = self._work, job.step or ()
+        shrunk: list[Panel] = threads.map(
+            lambda box: layouts.shrink(work.recipe, step, read(work.inputs, work.axes, plane, box)),
+            layouts.pieces(job),
+        )
+        return layouts.lay_out(work.recipe, job, plane, shrunk, threads)
+
+    def _fill(self, plane: Plane, job: Job, threads: ThreadPool) -> Filled:
+        work, axes = self._work, self._work.axes
+
+        def show(points: np.ndarray, values: np.ndarray) -> None:
+            assert self._preview is not None
+            self._preview(axes.index(axes.coordinates(plane, points)), values)
+
+        panels = [read(work.inputs, axes, *place) for place in places(axes, job, plane)]
+        earlier = [self._done[key] for key in work.plans.needs(plane, job)]
+        watch = Watch(self._progress.reporter(job.count / self._total), self._preview and show)
+        done = fill(work.recipe, job, plane, panels, earlier, threads, watch)
+        watch.report(1.0)
+        return done
