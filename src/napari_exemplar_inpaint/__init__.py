@@ -8,6 +8,7 @@ from .api import inpaint, replay, solve
 from .arguments import Options
 from .settings import describe, load_settings, save_settings
 from .solution import Solution
+from .validation import Validation, validate
 
 if TYPE_CHECKING:
     from .layers import inpaint_layers
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Options",
     "Solution",
+    "Validation",
     "__version__",
     "describe",
     "errors",
@@ -25,6 +27,7 @@ __all__ = [
     "replay",
     "save_settings",
     "solve",
+    "validate",
 ]
 
 

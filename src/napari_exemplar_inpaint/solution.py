@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arrays import Array
 from .tiling.axes import Axes
 from .tiling.planning.plans import Plans
 from .tiling.running.results import Results
@@ -25,7 +26,8 @@ class Solution:
     """A filled image, with the record of what was invented and where it came from.
 
     `mask`, `nnf`, `error` and `mirror` have the image's shape without the channel axis, or with it
-    if channels had different holes. They are built when first asked for, and lazy if `image` is.
+    if channels had different holes. They and `uncertainty` are built when first asked for, and
+    lazy if `image` is.
 
     Attributes
     ----------
@@ -53,24 +55,30 @@ class Solution:
         )
 
     @cached_property
-    def mask(self) -> Any:
+    def mask(self) -> Array:
         """bool: the pixels that were filled."""
         return self._results.field("mask")
 
     @cached_property
-    def nnf(self) -> Any:
+    def nnf(self) -> Array:
         """int32, with a last axis of offsets along `spatial_axes`: from each filled pixel to the
         measured one that gave it most. Zero elsewhere, and for methods that copy nothing."""
         return self._results.field("offsets")
 
     @cached_property
-    def error(self) -> Any:
+    def error(self) -> Array:
         """float32: the root-mean-square difference between each filled pixel's patch and its
         match, in grey levels (255ths of the spread of the values around the hole)."""
         return self._results.field("error")
 
     @cached_property
-    def mirror(self) -> Any:
+    def uncertainty(self) -> Array:
+        """float32, with the image's whole shape and its units: the expected root-mean-square error
+        of each filled value. Zero elsewhere."""
+        return self._results.field("uncertainty")
+
+    @cached_property
+    def mirror(self) -> Array:
         """uint8: bit ``k`` is set where the match was mirrored along the ``k``-th spatial axis."""
         return self._results.field("mirror")
 
@@ -156,6 +164,6 @@ class Solution:
         self._results.keep(max_bytes)
 
 
-def roots_of(solution: Solution) -> tuple[list[Any], str | None]:
+def roots_of(solution: Solution) -> tuple[list[Array], str | None]:
     """Return the arrays that decide a solution's values and, if it is lazy, its layer of jobs."""
     return solution._results.roots()

@@ -107,6 +107,9 @@ def _general_parser() -> _Parser:
     add("--seed", type=_at_least(0), metavar="N", help="another seed, another fill (default: 0)")
     add("--settings", type=Path, metavar="FILE",
         help="repeat a saved .settings.json; other options override it")
+    add("--validate", action="store_true",
+        help="try the method on measured pixels in holes like the mask's, and print its errors; "
+        "without -o, do only that")
 
     add = parser.add_argument_group("running").add_argument
     add("--workers", type=_at_least(1), metavar="N",

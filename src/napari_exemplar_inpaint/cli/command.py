@@ -15,9 +15,10 @@ from tqdm import tqdm
 
 from ..batch.filler import Filler
 from ..batch.items import Item
-from ..errors import Option, WordedError
+from ..errors import NoRoomError, Option, WordedError
 from ..files.blocks import Progress
 from ..files.outputs import identities
+from ..validation import validate
 from .arguments import PROGRAM, help_text, parse
 from .instructions import instructions_from
 from .paths import items_from
@@ -81,9 +82,23 @@ def _fill_all(items: list[Item], filler: Filler, arguments: argparse.Namespace) 
 
 def _fill_one(item: Item, label: str, filler: Filler, arguments: argparse.Namespace) -> None:
     prepared = filler.prepare(item)
+    trial = {}
+    if arguments.validate:
+        try:
+            with _progress_bar(f"trial on {label}", arguments.quiet) as progress:
+                result = validate(
+                    prepared.image, prepared.mask, **prepared.options, progress=progress
+                )
+        except NoRoomError as error:
+            if not item.output:
+                raise
+            _note(item.image, str(error))  # the fill was asked for too, and may well succeed
+        else:
+            _print(f"{item.image}: {result}")
+            trial["validation"] = result.figures()
     if item.output:
         with _progress_bar(label, arguments.quiet) as progress:
-            solution = filler.fill(prepared, item.output, progress)
+            solution = filler.fill(prepared, item.output, progress, **trial)
         if not arguments.quiet:
             share = f"{100 * solution.filled_fraction:.3g}%"
             _print(f"{item.output.path}: filled {solution.filled_count:,} pixels ({share})")

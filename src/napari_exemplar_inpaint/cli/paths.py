@@ -13,7 +13,7 @@ from ..files.outputs import Output
 def items_from(arguments: argparse.Namespace, has_finder: bool) -> list[Item]:
     """Pair each image with its mask and its output."""
     words, mask = list(arguments.paths), arguments.mask
-    if not words or not arguments.output:
+    if not words or not (arguments.output or arguments.validate):
         raise ValueError("An IMAGE and -o OUT are needed. See exemplar-inpaint --help.")
     if mask and arguments.no_mask:
         raise ValueError("--mask and --no-mask exclude each other.")
