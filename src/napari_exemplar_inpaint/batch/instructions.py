@@ -56,11 +56,11 @@ class Instructions:
         """Return the options; without the record's axes if they can't be those of this `shape`."""
         # A record that has no time axis was made without one, whatever the file's axes.
         saved = {"time_axis": None} | self.saved if self.saved else {}
-        ignored = () if shape is None or fits(saved, shape) else _ABOUT_AXES
+        ignored = set() if shape is None or fits(saved, shape) else set(_ABOUT_AXES)
         if "stack_axes" in self.given:
-            ignored = (*ignored, "time_axis")  # the two are chosen together
+            ignored.add("time_axis")  # the two are chosen together
         elif "time_axis" in self.given:
-            ignored = (*ignored, "stack_axes")
+            ignored.add("stack_axes")
         kept = {name: saved[name] for name in NAMES if name in saved and name not in ignored}
         return kept | dict(self.given)
 

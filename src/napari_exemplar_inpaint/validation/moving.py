@@ -93,7 +93,8 @@ def move_holes(
     copies = min(_ENOUGH_HOLES // len(holes), int(_MOST_COVERED * grey.size / area), _MOST_COPIES)
     left_out = 0.0
     for hole in holes:
-        rim, placed = _rim(hole, grey.shape), []
+        rim = _rim(hole, grey.shape)
+        placed: list[tuple[int, np.ndarray]] = []
         shifts = _best_shifts(hole, rim, grey, spread, rng)
         for number in list(range(rounds)) * max(copies, 1):
             for shift in shifts:
@@ -102,11 +103,11 @@ def move_holes(
                 if usable.mean() >= _LEAST_MEASURED and not taken[number][moved].any():
                     around = np.clip(rim + shift, 0, np.subtract(grey.shape, 1))
                     taken[number][moved] = taken[number][tuple(around.T)] = True
-                    placed.append((number, *(along[usable] for along in moved)))
+                    placed.append((number, hole.points[usable] + shift))
                     break
         stands_for = hole.weight * len(hole.points)
-        for index in placed:
-            weights[index] = stands_for / sum(len(each[1]) for each in placed)
+        for number, points in placed:
+            weights[number][tuple(points.T)] = stands_for / sum(len(each) for _, each in placed)
         left_out += 0 if placed else stands_for
     return weights, left_out
 

@@ -124,7 +124,7 @@ def _with_room(request: Request, region: Region) -> Region:
         pixels = math.prod(wider[axis].stop - wider[axis].start for axis in axes.offset_axes)
         if tuple(wider) == region or pixels > _MOST_PIXELS:
             return region
-        depth = depths_of(spread(inputs["mask"], region).any(axis=others)).max()
+        depth = depths_of(spread(inputs["mask"], region).max(axis=others)).max()
         side = max(region[axis].stop - region[axis].start for axis in axes.spatial)
         has_source = "source" not in inputs or read(inputs["source"], region).any()
         if has_source and depth * _ROOM_IN_DEPTHS <= side:
