@@ -155,7 +155,7 @@ def test_tiny_constant_images_have_no_blemishes(shape, dtype):
     [
         (lambda image: masks.grow(image, 1.5), "whole number"),
         (lambda image: masks.from_threshold(image), "above, below or both"),
-        (lambda image: masks.from_nodata(image, "gap"), "values must be a number"),
+        (lambda image: masks.from_nodata(image, "gap"), "values. must be a number"),
         (lambda image: masks.from_nodata(image * 1j), "complex128"),
         (lambda image: masks.from_outliers(image, sigmas=0), "sigmas"),
         (lambda image: masks.from_outliers(image, size=0), "size"),

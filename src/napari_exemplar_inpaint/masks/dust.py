@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from .shared.arrays import Array, ArrayLike, check_detector, planes_of, time_among_channels
+from ..arrays import Array, ArrayLike
+from .shared.arrays import check_detector, planes_of, time_among_channels
 from .shared.filters import _excess, _noise, _signed, _spread
 from .shared.finder import Finder, Hint, Setting, sigmas_setting, size_setting
 from .shared.tiles import in_tiles

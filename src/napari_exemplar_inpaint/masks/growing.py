@@ -9,7 +9,8 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from scipy import ndimage
 
-from .shared.arrays import Array, ArrayLike, as_array
+from ..arrays import Array, ArrayLike
+from .shared.arrays import as_array
 from .shared.tiles import in_tiles
 
 
@@ -27,7 +28,7 @@ def grow(mask: ArrayLike, pixels: int, *, axes: Sequence[int] | None = None) -> 
     """
     if not isinstance(pixels, numbers.Integral) or pixels < 0:
         raise ValueError(f"A mask grows by a whole number of pixels, 0 or more; got {pixels!r}.")
-    mask = as_array(mask)
+    mask = as_array(mask, "mask")
     along = range(mask.ndim) if axes is None else normalize_axis_tuple(axes, mask.ndim, "axes")
     reach = [int(pixels) * (axis in along) for axis in range(mask.ndim)]
     if isinstance(mask, da.Array):

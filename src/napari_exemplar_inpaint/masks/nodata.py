@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .shared.arrays import Array, ArrayLike, channels_first, number
+from ..arrays import Array, ArrayLike
+from .shared.arrays import channels_first, number
 from .shared.finder import Finder, Hint, Setting
 
 

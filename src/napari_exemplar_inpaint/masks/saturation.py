@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .shared.arrays import Array, ArrayLike, channels_first
+from ..arrays import Array, ArrayLike
+from .shared.arrays import channels_first
 from .shared.finder import Finder, Hint
 from .shared.hints import value_range
 

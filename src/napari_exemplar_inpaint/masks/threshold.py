@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .shared.arrays import Array, ArrayLike, channels_first, number
+from ..arrays import Array, ArrayLike
+from .shared.arrays import channels_first, number
 from .shared.finder import Finder, Hint, Setting
 from .shared.hints import value_range
 

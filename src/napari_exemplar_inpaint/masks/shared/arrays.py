@@ -2,28 +2,24 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
-import dask.array as da
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
-# NumPy's functions take dask arrays too, which its type hints don't say.
-Array: TypeAlias = Any  # a NumPy or a dask array
-ArrayLike: TypeAlias = Any  # those, a zarr array, or whatever NumPy makes an array of
+from ... import arguments
+from ...arrays import Array, ArrayLike
+from ...errors import Option, OptionError, OptionTypeError
 
 
-def as_array(array: ArrayLike) -> Array:
-    """Return a NumPy or dask array of real numbers; what NumPy's own mask hides becomes NaN."""
-    if not isinstance(array, np.ndarray | da.Array):
-        array = da.from_array(array) if getattr(array, "chunks", None) else np.asarray(array)
-    if array.dtype.kind not in "biuf" or array.ndim == 0 or array.size == 0:
-        raise TypeError(
-            f"Expected an array of real numbers; got {array.dtype} of shape {array.shape}."
-        )
+def as_array(array: ArrayLike, name: str = "image") -> Array:
+    """Return a NumPy or dask array of real numbers; what its own mask hides becomes NaN."""
+    array = arguments.as_array(array, name)
+    if array.size == 0:
+        raise TypeError(f"`{name}` is empty: its shape is {array.shape}.")
     if np.ma.isMaskedArray(array):
         return np.where(np.ma.getmaskarray(array), np.nan, array.data)
-    return array if isinstance(array, da.Array) else np.asarray(array)
+    return array
 
 
 def channels_first(image: ArrayLike, channel_axis: int | None) -> Array:
@@ -62,14 +58,16 @@ def time_among_channels(time_axis: int, channel_axis: int | None, channels: Arra
 def number(name: str, value: Any) -> Any:
     """Return `value` if it is a number."""
     if not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number; got {value!r}.")
+        raise OptionTypeError(Option(name), f" must be a number; got {value!r}.")
     return value
 
 
 def check_detector(sigmas: float, size: int) -> tuple[float, int]:
     """Check the two settings of a finder that compares with the noise."""
     if not number("sigmas", sigmas) > 0:
-        raise ValueError(f"sigmas must be more than 0; got {sigmas}.")
+        raise OptionError(Option("sigmas"), f" must be more than 0; got {sigmas}.")
     if not isinstance(size, numbers.Integral) or not 1 <= size <= 500:
-        raise ValueError(f"size must be a whole number of pixels from 1 to 500; got {size!r}.")
+        raise OptionError(
+            Option("size"), f" must be a whole number of pixels from 1 to 500; got {size!r}."
+        )
     return float(sigmas), int(size)

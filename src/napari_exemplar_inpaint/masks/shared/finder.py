@@ -8,8 +8,9 @@ from typing import Any, Literal
 import dask.array as da
 import numpy as np
 
+from ...arrays import Array, ArrayLike
 from ...methods.shared.parameters import Parameter
-from .arrays import Array, ArrayLike, as_array, axis_in_mask
+from .arrays import as_array, axis_in_mask
 
 Settings = Mapping[str, Any]
 

@@ -1,12 +1,52 @@
 """Say what came closest when a finder finds nothing."""
 
+import functools
+import inspect
+import logging
 import math
+from collections.abc import Callable
+from typing import ParamSpec
 
 import dask
 import numpy as np
 
-from .arrays import Array, ArrayLike, as_array
+from ...arrays import Array, ArrayLike
+from .arrays import as_array
 from .finder import Hint
+
+FAINTEST = 2.0  # sigmas; nothing fainter is worth a hint
+
+P = ParamSpec("P")
+_LOG = logging.getLogger("napari_exemplar_inpaint.masks")
+
+
+def says_what_came_closest(
+    closest: Callable[..., Hint],
+) -> Callable[[Callable[P, Array]], Callable[P, Array]]:
+    """Make a finder log a hint when it finds nothing in an image that is in memory.
+
+    A clean image is no fault, so this is not a warning that could be turned into an error.
+    """
+
+    def decorate(find: Callable[P, Array]) -> Callable[P, Array]:
+        @functools.wraps(find)
+        def find_or_say(*args: P.args, **kwargs: P.kwargs) -> Array:
+            mask = find(*args, **kwargs)
+            if (
+                isinstance(mask, np.ndarray)
+                and _LOG.isEnabledFor(logging.WARNING)
+                and not mask.any()
+            ):
+                call = inspect.signature(find).bind(*args, **kwargs)
+                call.apply_defaults()
+                image, *_ = call.arguments
+                hint = closest(call.arguments.pop(image), **call.arguments)
+                _LOG.warning("%s: %s", find.__name__, hint.sentence())
+            return mask
+
+        return find_or_say
+
+    return decorate
 
 
 def value_range(image: ArrayLike) -> tuple[float, float]:
@@ -30,12 +70,12 @@ def just_under(value: float) -> float:
     return float(f"{(math.ceil(value / step - 1e-4) - 1) * step:.2g}")
 
 
-def hint_in_sigmas(strength: Array, thing: str, **other_settings: object) -> Hint:
+def hint_in_sigmas(strength: Array, thing: str) -> Hint:
     """Name the strongest candidate of a map in standard deviations of the noise."""
     value, position = strongest(strength)
-    if value < 1:
+    if value < FAINTEST:
         return Hint(f"No {thing} stands out from the noise at all.")
-    return Hint(
-        f"The closest was a {thing} at {position}, which stands out by {value:.1f} sigmas.",
-        {"sigmas": just_under(value), **other_settings},
-    )
+    closest = f"The closest was a {thing} at {position}, which stands out by {value:.1f} sigmas."
+    if value < math.sqrt(2 * math.log(strength.size)):  # the expected highest of so many
+        closest += " Noise alone can do that."
+    return Hint(closest, {"sigmas": just_under(0.999 * value)})

@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 from dask.array.core import slices_from_chunks
 
-from .arrays import Array
+from ...arrays import Array
 
 Search = Callable[[np.ndarray], np.ndarray]
 
