@@ -253,6 +253,7 @@ def test_mrc_keeps_its_headers(tmp_path, is_stack):
         assert (new.extended_header.tobytes(), new.is_image_stack()) == (b"tilt" * 8, is_stack)
 
 
+@pytest.mark.filterwarnings("ignore:Call to deprecated class Scaler")
 @pytest.mark.parametrize("version", ["0.4", "0.5"])
 def test_ome_zarr_of_either_version_is_read(tmp_path, version):
     from ome_zarr.format import format_from_version
@@ -322,5 +323,5 @@ def test_arrays_that_are_no_images_are_refused(tmp_path, data):
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, f"{formats.__name__}.mrc", raising=False)
     monkeypatch.setitem(sys.modules, "mrcfile", None)
-    with pytest.raises(ValueError, match=r"pip install .*\[mrc\]"):
+    with pytest.raises(ValueError, match=r"pip install mrcfile"):
         formats.module_for(tmp_path / "a.mrc")

@@ -13,7 +13,8 @@ from ..arguments import check
 from ..arrays import Array
 from ..files import formats
 from ..files.blocks import Progress, part_of
-from ..files.image_file import ImageFile, as_lazy, in_colour, unnamed_axes
+from ..files.colours import in_colour
+from ..files.image_file import ImageFile, as_lazy, unnamed_axes
 from ..files.masks import line_up, read_mask, without_colour
 from ..files.outputs import Output
 from ..files.record import record_of

@@ -4,6 +4,7 @@ import itertools
 import math
 import uuid
 from collections.abc import Callable, Container, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import dask
@@ -14,6 +15,8 @@ from dask.core import get_dependencies, toposort
 from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 from dask.task_spec import DataNode
+
+from ..arrays import ArrayLike
 
 Progress = Callable[[float], object]
 # A function, and the array and index of the block that it is to be called with.
@@ -51,7 +54,7 @@ def gathered_chunks(chunks: Sequence[int], shape: Sequence[int], itemsize: int) 
     return tuple(map(min, chunk, shape))
 
 
-def in_regular_chunks(array: Any) -> da.Array:
+def in_regular_chunks(array: ArrayLike) -> da.Array:
     """Return any array as a dask array whose chunks zarr can store one for one."""
     if isinstance(array, da.Array):
         largest = [max(sides) for sides in array.chunks]
@@ -84,8 +87,20 @@ def run(calls: Sequence[Call], progress: Progress) -> list[Any]:
     return run_in_batches([calls], progress)
 
 
+def call_each(
+    function: Callable[[Any], Any], items: Sequence[Any], progress: Progress
+) -> list[Any]:
+    """Call a function with each item, on the current scheduler, and return the results."""
+    name = f"call-{uuid.uuid4().hex}"
+    graph = {(name, k): (partial(function, item),) for k, item in enumerate(items)}
+    return _compute(graph, list(graph), progress) if graph else []
+
+
 def run_in_batches(
-    batches: Sequence[Sequence[Call]], progress: Progress, jobs: str | None = None
+    batches: Sequence[Sequence[Call]],
+    progress: Progress,
+    jobs: str | None = None,
+    after_each: Callable[[], None] = lambda: None,
 ) -> list[Any]:
     """Make the calls one batch after another, which bounds the chunks in memory.
 
@@ -126,6 +141,7 @@ def run_in_batches(
         to_keep = [key for key in needed if key not in kept and last_use.get(key, 0) > number]
         report = part_of(progress, *shares[number : number + 2].tolist())
         values = _compute(part, wanted + to_keep, report)
+        after_each()
         results += values[: len(wanted)]
         kept |= zip(to_keep, values[len(wanted) :], strict=True)
     return results

@@ -1,22 +1,26 @@
 """Read a mask, however it was saved, and line it up with its image."""
 
 import dataclasses
-from pathlib import Path
-from typing import Any
 
 import dask.array as da
 import numpy as np
 from scipy import ndimage
 
+from ..arrays import Array
+from ..errors import Option, OptionError
+from ..tiling.inputs import nonzero
 from . import formats, image_file
-from .image_file import ImageFile
+from .addresses import Address
+from .colours import in_colour, in_rgb
+from .geometry import Geometry
+from .image_file import ImageFile, as_lazy, unnamed_axes
 
 # The share of faint pixels that lie beside a brighter one: nearly all on a soft edge, and few
 # among labels.
 _SOFT_SHARE = 2 / 3
 
 
-def read_mask(path: Path, threshold: float | None = None) -> ImageFile:
+def read_mask(path: Address, threshold: float | None = None) -> ImageFile:
     """Read a mask as bool.
 
     Non-zero is masked, except in a JPEG or along soft edges, where half the peak is the limit. A
@@ -29,19 +33,44 @@ def read_mask(path: Path, threshold: float | None = None) -> ImageFile:
     values, notes = mask.data, []
     is_soft = threshold is None and (mask.lossy or has_soft_edges(values))
     if threshold is None and _is_a_picture(values, is_soft):
-        raise ValueError(
-            f"{path} looks like an image, not a mask. Use --no-mask if it is one more image to "
-            "fill, or --mask-threshold if it is the mask."
+        raise OptionError(
+            f"{path} looks like an image, not a mask. Use ",
+            Option("no_mask", True),
+            " if it is one more image to fill, or ",
+            Option("mask_threshold"),
+            " if it is the mask.",
         )
     if is_soft:
         threshold = float(values.max()) / 2
         cause = "is JPEG-compressed" if mask.lossy else "has soft edges"
         notes.append(
             f"It {cause}, so it is thresholded: values above {threshold:g} count. "
-            "--mask-threshold sets another limit."
+            "A mask threshold sets another limit."
         )
-    data = values != 0 if threshold is None else values > threshold
-    return ImageFile(data, mask.geometry, notes=(*mask.notes, *notes))
+    return ImageFile(_as_bool(values, threshold), mask.geometry, notes=(*mask.notes, *notes))
+
+
+def drawing_as_mask(drawing: Array, colour: bool = False) -> tuple[Array, str | None]:
+    """Read a picture of a mask as a mask file is read; with `colour`, its last axis is RGB or RGBA.
+
+    Returns an array in which non-zero means fill, and a note if soft edges had to be cut.
+    """
+    if colour:
+        geometry = Geometry.of(unnamed_axes(drawing.ndim - 1).axes + "c")
+        colours = drawing if isinstance(drawing, np.ndarray) else as_lazy(drawing)
+        drawing = _strength(ImageFile(colours, geometry, colour=True))[0]
+    if not (isinstance(drawing, np.ndarray) and has_soft_edges(drawing)):
+        return drawing, None
+    limit = float(drawing.max()) / 2
+    return _as_bool(drawing, limit), f"has soft edges, so only values above {limit:g} count."
+
+
+def _as_bool(values: Array, threshold: float | None) -> Array:
+    if threshold is not None:
+        return values > threshold
+    return (
+        values.map_blocks(nonzero, dtype=bool) if isinstance(values, da.Array) else nonzero(values)
+    )
 
 
 def without_colour(drawing: ImageFile) -> ImageFile:
@@ -53,14 +82,15 @@ def without_colour(drawing: ImageFile) -> ImageFile:
     return ImageFile(values, geometry, lossy=drawing.lossy, notes=(*drawing.notes, *notes))
 
 
-def _strength(mask: ImageFile) -> tuple[Any, list[str]]:
-    if mask.palette is not None:
+def _strength(mask: ImageFile) -> tuple[Array, list[str]]:
+    # ImageJ's tables only display the values.
+    if mask.palette is not None and getattr(mask.headers.get("tiff"), "kind", "") != "imagej":
         used = mask.palette[np.asarray(np.unique(mask.data)).astype(np.intp)]
         if not ((used[:, :3] == 0).all(axis=1) | (used[:, 3] == 0)).any():
             return mask.data, []  # labels on a coloured background
-        colours = image_file.in_colour(mask).data
+        colours = in_colour(mask).data
     elif mask.colour:
-        colours = np.moveaxis(mask.data, mask.geometry.axes.index("c"), -1)
+        colours = np.moveaxis(in_rgb(mask).data, mask.geometry.axes.index("c"), -1)
     else:
         return mask.data, []
     if colours.shape[-1] in (2, 4):
@@ -70,7 +100,7 @@ def _strength(mask: ImageFile) -> tuple[Any, list[str]]:
     return colours.max(axis=-1), []
 
 
-def has_soft_edges(values: Any) -> bool:
+def has_soft_edges(values: Array) -> bool:
     """Tell an anti-aliased drawing from labels, whose small values are as masked as the rest."""
     if isinstance(values, da.Array) or values.dtype == bool:
         return False
@@ -92,7 +122,7 @@ def has_soft_edges(values: Any) -> bool:
     return bool(brighter.mean() > _SOFT_SHARE)
 
 
-def _is_a_picture(values: Any, is_soft: bool) -> bool:
+def _is_a_picture(values: Array, is_soft: bool) -> bool:
     """Catch the last of several images being taken for the mask: it has no background."""
     if isinstance(values, da.Array) or np.count_nonzero(values) < values.size / 2:
         return False
@@ -102,7 +132,7 @@ def _is_a_picture(values: Any, is_soft: bool) -> bool:
     return np.count_nonzero((values != 0) & (values != peak)) > 0.9 * values.size
 
 
-def line_up(mask: ImageFile, image: ImageFile) -> tuple[Any, set[int]]:
+def line_up(mask: ImageFile, image: ImageFile) -> tuple[Array, set[int]]:
     """Spread a mask over the image's axes, by their names where both files name them.
 
     Returns

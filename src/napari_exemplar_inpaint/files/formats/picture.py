@@ -1,23 +1,40 @@
 """PNG and JPEG, through Pillow, and through imagecodecs for the 16-bit colour that it lacks."""
 
+import io
 import math
+import struct
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import imagecodecs
 import numpy as np
-from PIL import Image, ImageOps, PngImagePlugin
+from PIL import ExifTags, Image, ImageOps, PngImagePlugin
 
+from ...arrays import Array
+from ..colours import as_shown
+from ..errors import UnsupportedFileError
 from ..geometry import Geometry
 from ..image_file import ImageFile, require_dtype
 
 _LARGEST_JPEG_SIDE = 65500
 _MOST_PIXELS = 2**30  # Pillow's own limit is less than a stitched micrograph
+_COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")  # which Pillow doesn't write again
+_PNG_HEADER = 33  # the signature, and the chunk IHDR
+# For each EXIF orientation: whether rows and columns swap, then the step along each.
+_UPRIGHT = {
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
 
 
-def read(path: Path) -> ImageFile:
-    """Read a picture the way up that viewers show it, which is how its mask was drawn."""
+def _verify(path: Path) -> None:
     Image.MAX_IMAGE_PIXELS = max(Image.MAX_IMAGE_PIXELS or 0, _MOST_PIXELS)
     try:
         with (
@@ -27,20 +44,42 @@ def read(path: Path) -> ImageFile:
             if opened.format == "PNG":
                 opened.verify()  # the checksums, which decoding skips
     except (Image.DecompressionBombWarning, Image.DecompressionBombError):
-        raise NotImplementedError(
-            f"it has over {Image.MAX_IMAGE_PIXELS:,} pixels. Save it as TIFF or zarr."
+        raise UnsupportedFileError(
+            f"it is past the limit, with over {Image.MAX_IMAGE_PIXELS:,} pixels. "
+            "Save it as TIFF or zarr."
         ) from None
+
+
+def _chunks(png: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """Yield the type and all the bytes of each chunk between a PNG's header and its pixels."""
+    start = _PNG_HEADER
+    while (kind := png[start + 4 : start + 8]) not in (b"IDAT", b""):
+        stop = start + 12 + struct.unpack_from(">I", png, start)[0]
+        yield kind, png[start:stop]
+        start = stop
+
+
+def read(path: Path, part: None = None) -> ImageFile:
+    """Read a picture the way up that viewers show it, which is how its mask was drawn."""
+    _verify(path)
     with Image.open(path) as opened:
         if opened.format == "PNG" and getattr(opened, "n_frames", 1) > 1:
-            raise NotImplementedError("it is an animation. Save its frames as a TIFF stack.")
+            raise UnsupportedFileError("it is an animation. Save its frames as a TIFF stack.")
         deep = any(str(tile.args).endswith(("RGB;16B", "A;16B")) for tile in opened.tile)
-        lossy = opened.format in ("JPEG", "MPO")
-        text = dict(getattr(opened, "text", {}))
+        lossy, png = opened.format in ("JPEG", "MPO"), opened.format == "PNG" and path.read_bytes()
         picture = ImageOps.exif_transpose(opened)
-    header = {
-        key: picture.info[key] for key in ("dpi", "icc_profile", "exif") if key in picture.info
-    }
+        orientation = opened.getexif().get(ExifTags.Base.Orientation, 1)
+        swap, rows, columns = _UPRIGHT.get(orientation, (False, 1, 1))
+        # From the upright picture, which has lost any orientation that its XMP text held.
+        text = {
+            key: picture.info.get(key, value) for key, value in getattr(opened, "text", {}).items()
+        }
+    keys = ("dpi", "icc_profile", "exif", "xmp", "comment")
+    header = {key: picture.info[key] for key in keys if key in picture.info and key not in text}
+    if swap and "dpi" in header:
+        header["dpi"] = header["dpi"][::-1]
     notes: tuple[str, ...] = ()
+    nodata: tuple[int, ...] = ()
     palette = None
     if picture.mode == "P":
         strip = picture.resize((256, 1))
@@ -52,19 +91,35 @@ def read(path: Path) -> ImageFile:
         header.pop("icc_profile", None)
     elif picture.mode in ("L", "RGB") and "transparency" in picture.info:
         picture = picture.convert(picture.mode + "A")
-    data = imagecodecs.png_decode(path.read_bytes()) if deep else np.array(picture)
+    elif picture.mode.startswith("I") and "transparency" in picture.info:
+        nodata = (header.setdefault("transparency", picture.info["transparency"]),)
+    data = np.array(picture)
+    if deep:
+        data = imagecodecs.png_decode(png)
+        data = np.ascontiguousarray((data.swapaxes(0, 1) if swap else data)[::rows, ::columns])
     if data.dtype == bool:
         data = data.view(np.uint8) != 0  # Pillow's True is the byte 255
-    geometry = Geometry.of("yxc"[: data.ndim])
-    headers = {"picture": (header, text)}
-    return ImageFile(data, geometry, headers, data.ndim == 3, palette, lossy, notes=notes)
+    chunks = [chunk for kind, chunk in _chunks(png or b"") if kind in _COLOUR_CHUNKS]
+    names = {"icc_profile": "colour profile", "exif": "EXIF", "xmp": "XMP"}
+    return ImageFile(
+        data,
+        Geometry.of("yxc"[: data.ndim]),
+        {"picture": (header, text, chunks)},
+        colour=data.ndim == 3,
+        palette=palette,
+        lossy=lossy,
+        nodata=nodata,
+        notes=notes,
+        alpha="straight" if data.shape[2:] in ((2,), (4,)) else None,
+        extras=(*(name for key, name in names.items() if key in header), *["text"] * bool(text)),
+    )
 
 
 def _is_jpeg(path: Path) -> bool:
     return path.suffix.lower() != ".png"
 
 
-def _plane(image: ImageFile) -> Any:
+def _plane(image: ImageFile) -> Array:
     """Return the image as rows, columns and, if it has several, channels."""
     data, axes = image.data, image.geometry.axes
     channels = data.shape[axes.index("c")] if "c" in axes else 1
@@ -94,17 +149,44 @@ def check(path: Path, image: ImageFile) -> None:
         )
 
 
-def write(path: Path, image: ImageFile, history: str) -> None:
+def write(path: Path, image: ImageFile, history: str) -> list[str]:
     """Write a picture with the resolution, colour profile, EXIF and text of its source."""
+    if image.data.dtype.kind in "bu":
+        image = as_shown(image)
     plane = np.ascontiguousarray(_plane(image), image.data.dtype.newbyteorder("="))
-    header, text = image.headers.get("picture", ({}, {}))
+    header, text, chunks = image.headers.get("picture", ({}, {}, []))
+    header = dict(header)
+    if image.orientation != 1:
+        header["exif"] = Image.Exif()
+        header["exif"][ExifTags.Base.Orientation] = image.orientation
+    is_deep = plane.ndim == 3 and plane.itemsize == 2
+    # For 16-bit colour, Pillow writes only the metadata, around one pixel.
+    picture = Image.new("RGB", (1, 1)) if is_deep else Image.fromarray(plane)
+    has_table = image.palette is not None and picture.mode == "L"
+    if image.palette is not None and has_table:
+        picture.putpalette(image.palette[:256, :3].tobytes())
+    lost = ["colour table"] if image.palette is not None and not has_table else []
     if _is_jpeg(path):
-        Image.fromarray(plane).save(path, quality=98, subsampling=0, comment=history, **header)
-    elif plane.ndim == 3 and plane.itemsize == 2:
-        path.write_bytes(imagecodecs.png_encode(plane))
-    else:
-        info = PngImagePlugin.PngInfo()
-        earlier = text.get("Inpainting", "")
-        for key, value in (text | {"Inpainting": f"{earlier}\n{history}".strip()}).items():
-            info.add_text(key, value)
-        Image.fromarray(plane).save(path, pnginfo=info, **header)
+        comment = b"\n".join(filter(None, [header.pop("comment", b""), history.encode()]))
+        picture = picture.convert("RGB") if has_table else picture
+        picture.save(path, "JPEG", quality=98, subsampling=0, comment=comment, **header)
+        return lost + ["text"] * bool(text)
+    if "comment" in header:
+        text = {"Comment": header.pop("comment").decode(errors="replace")} | text
+    if "xmp" in header:
+        text = {"XML:com.adobe.xmp": header.pop("xmp").decode(errors="replace")} | text
+    history = f"{text.get('Inpainting', '')}\n{history}".strip()
+    png = _as_png(picture, header, text | {"Inpainting": history})
+    if is_deep:
+        chunks = [*chunks, *(chunk for _, chunk in _chunks(png))]
+        png = imagecodecs.png_encode(plane)
+    path.write_bytes(png[:_PNG_HEADER] + b"".join(chunks) + png[_PNG_HEADER:])
+    return lost
+
+
+def _as_png(picture: Image.Image, header: dict[str, Any], text: dict[str, str]) -> bytes:
+    info, buffer = PngImagePlugin.PngInfo(), io.BytesIO()
+    for key, value in text.items():
+        (info.add_itxt if key.startswith("XML:") else info.add_text)(key, value)
+    picture.save(buffer, "PNG", pnginfo=info, **header)
+    return buffer.getvalue()

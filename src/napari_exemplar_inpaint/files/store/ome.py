@@ -1,53 +1,73 @@
-"""The metadata that makes a store an OME-Zarr image with a label image."""
+"""The metadata that makes a store an OME-Zarr image with label images."""
 
-import warnings
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import zarr
-
-from ..geometry import OME_ORDER, Geometry
+from ..geometry import Geometry, name_unknown_axes
+from ..image_file import ImageFile
 
 LABEL = "filled"
+VERSION = "0.5"
+KEYS = ("multiscales", "omero", "image-label", "_creator")  # at the top level, before version 0.5
+FILLED = {"image-label": {"colors": [{"label-value": 1, "rgba": [255, 0, 255, 128]}]}}
 _TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
+_PLACES = {"t": 0, "c": 1, "o": 1, "z": 2, "y": 3, "x": 4}  # one axis may be of another kind
+
+
+@dataclass(frozen=True)
+class Carried:
+    """What an OME-Zarr has beside its pixels, for the result to have too."""
+
+    ome: dict[str, Any] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)
+    labels: dict[str, ImageFile] = field(default_factory=dict)
+    levels: int = 1
+    name: str | None = None
+    lost: tuple[str, ...] = ()  # names for the rest
+
+
+def with_known_axes(geometry: Geometry) -> Geometry:
+    """Give the axes of no or of another kind the places that are free; z only to the unknown."""
+    axes = geometry.axes
+    if "t" not in axes and axes.count("o") + axes.count("c") > 1:
+        axes = axes.replace("o", "t", 1)
+    names = [
+        name if old == "o" else "" for name, old in zip(geometry.labels, geometry.axes, strict=True)
+    ]
+    return replace(geometry, axes=name_unknown_axes(axes), names=tuple(names))
 
 
 def axis_order(axes: str) -> list[int]:
     """Return the permutation that puts the axes in the order that OME-Zarr demands."""
-    if len(set(axes)) < len(axes) or not set("yx") <= set(axes) <= set(OME_ORDER):
+    places = [_PLACES.get(letter, -1) for letter in axes]
+    if len(set(places)) < len(axes) or -1 in places or not set("yx") <= set(axes):
         raise ValueError(
             f"OME-Zarr needs the axes y and x, and at most one each of t, c and z; got {axes!r}. "
             "Name the axes so, or save plain zarr."
         )
-    return sorted(range(len(axes)), key=lambda axis: OME_ORDER.index(axes[axis]))
+    return sorted(range(len(axes)), key=places.__getitem__)
 
 
-def write_metadata(
-    store: Path, geometry: Geometry, levels: int, carried: dict[str, Any] | None
-) -> None:
-    """Describe the arrays ``0``, ``1``, ... and those of the label image, as OME-Zarr 0.5."""
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its own code
-        from ome_zarr import writer  # slow to import
-    from ome_zarr.format import FormatV05
+def group(ome: dict[str, Any], attributes: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Return the content of a group's ``zarr.json``."""
+    every = {**(attributes or {}), "ome": {"version": VERSION, **ome}}
+    return {"attributes": every, "zarr_format": 3, "node_type": "group"}
 
-    version = FormatV05()
-    axes = [
-        {"name": name, "type": _TYPES[name]} | ({"unit": unit} if unit and name != "c" else {})
-        for name, unit in zip(geometry.axes, geometry.units, strict=True)
-    ]
+
+def image(name: str, geometry: Geometry, levels: int, more: dict[str, Any]) -> dict[str, Any]:
+    """Describe the arrays ``0``, ``1``, ... of an image, or of a label image."""
+    axes = []
+    for letter, label, unit in zip(geometry.axes, geometry.labels, geometry.units, strict=True):
+        axis = {"name": label, "type": _TYPES.get(letter), "unit": unit if letter != "c" else None}
+        axes.append({key: value for key, value in axis.items() if value})
     datasets = [_dataset(geometry, level) for level in range(levels)]
-    image, labels, label = (
-        zarr.create_group(store / name, zarr_format=3)
-        if not (store / name / "zarr.json").exists()
-        else zarr.open_group(store / name, mode="r+")
-        for name in ("", "labels", f"labels/{LABEL}")
-    )
-    labels.attrs.put({"ome": {"version": version.version}})  # a resumed run must not list it twice
-    writer.write_multiscales_metadata(image, datasets, version, axes, name="inpainted")
-    writer.write_multiscales_metadata(label, datasets, version, axes, name=LABEL)
-    colors: list[Any] = [{"label-value": 1, "rgba": [255, 0, 255, 128]}]
-    writer.write_label_metadata(labels, LABEL, colors, fmt=version, source={"image": "../../"})
-    writer.add_metadata(image, carried or {}, version)
+    more = {key: dict(value) for key, value in more.items()}
+    if "image-label" in more:
+        more["image-label"] |= {
+            "source": {"image": "../" * (2 + name.count("/"))},
+            "version": VERSION,
+        }
+    return {"multiscales": [{"datasets": datasets, "name": name, "axes": axes}], **more}
 
 
 def _dataset(geometry: Geometry, level: int) -> dict[str, Any]:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import dask.array as da
 import numpy as np
-import zarr
 
 _COARSEST_SIDE = 512
 
@@ -14,12 +13,17 @@ def level_count(shape: Sequence[int]) -> int:
     return 1 + ((max(shape[-2:]) - 1) // _COARSEST_SIDE).bit_length()
 
 
-def next_level(stored: zarr.Array, halve: Callable[[np.ndarray], np.ndarray]) -> da.Array:
-    """Read four chunks of a stored level for each chunk of the next."""
-    *planes, height, width = stored.chunks
-    level = da.from_array(stored, (*planes, 2 * height, 2 * width), name=False, inline_array=True)
-    halved = [tuple((side + 1) // 2 for side in sides) for sides in level.chunks[-2:]]
-    return level.map_blocks(halve, chunks=(*level.chunks[:-2], *halved), meta=level._meta)
+def halved(level: da.Array, halve: Callable[[np.ndarray], np.ndarray]) -> da.Array:
+    """Return the next level of an array, whose last two axes are rows and columns."""
+    if any(side % 2 for sides in level.chunks[-2:] for side in sides[:-1]):
+        level = level.rechunk({axis: 2 * -(-level.chunksize[axis] // 2) for axis in (-2, -1)})
+    halves = [tuple((side + 1) // 2 for side in sides) for sides in level.chunks[-2:]]
+    return level.map_blocks(halve, chunks=(*level.chunks[:-2], *halves), meta=level._meta)
+
+
+def keep_corners(block: np.ndarray) -> np.ndarray:
+    """Keep the first pixel of each 2×2 square, since labels and indices have no mean."""
+    return block[..., ::2, ::2]
 
 
 def _corners(block: np.ndarray) -> list[np.ndarray]:

@@ -1,54 +1,40 @@
 """Save a solution as zarr or OME-Zarr."""
 
-import dataclasses
+import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
-import zarr
 
-from ...solution import Solution, roots_of
+from ...solution import Solution
+from ..addresses import Address, as_address, is_within
 from ..blocks import Progress, in_regular_chunks, part_of
+from ..content import Content as Content
+from ..errors import exists
 from ..geometry import Geometry, default_axes
-from ..record import FORMAT_VERSION, KEY, record_of
+from ..record import FORMAT_VERSION, KEY
 from . import ome as ome_format
-from .draft import Draft, fingerprint
-from .pyramid import halve_image, halve_mask, level_count, next_level
+from .draft import Draft, folder_of, is_taken
+from .fingerprint import fingerprint
+from .pyramid import halve_image, halve_mask, halved, keep_corners, level_count
+from .reading import is_store, stores_read_by
 
 # Where progress stands once the input has been digested, and once the full size is written.
 _CHECKED, _FILLED = 0.1, 0.85
+NNF, UNCERTAINTY = "nnf", "uncertainty"
+Arrays = dict[str, tuple[da.Array, Geometry]]  # by their path in the store
 
 
-class Content(NamedTuple):
-    """What goes into a store."""
+class _Pyramid(NamedTuple):
+    """An image or a label image of an OME-Zarr."""
 
-    image: Any
-    mask: Any
-    record: dict[str, Any]
-    inputs: list[Any]  # the arrays that decide the values; a resumed run must have the same
-    jobs: str | None = None  # the layer of the graph that fills, if any is left to do
-    nnf: Any = None
-    channel_axis: int | None = None
-    nodata: Sequence[float] = ()
-
-    @classmethod
-    def of(
-        cls, solution: Solution, record: dict[str, Any] | None = None, nnf: bool = False
-    ) -> "Content":
-        """Return a solution's content, by default with its own record."""
-        return cls(
-            solution.image,
-            solution.mask,
-            record or record_of(solution),
-            *roots_of(solution),
-            nnf=solution.nnf if nnf else None,
-            channel_axis=solution.settings["channel_axis"],
-            nodata=solution.settings["nodata"] or (),
-        )
+    name: str
+    halve: Any
+    attributes: dict[str, Any]
 
 
 def save_zarr(
@@ -61,9 +47,11 @@ def save_zarr(
     units: Sequence[str | None] | None = None,
     translate: Sequence[float] | None = None,
     nnf: bool = False,
+    uncertainty: bool = False,
     overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
-) -> Path:
+) -> Path | str:
     """Write the filled image, the mask of what was filled and the settings to a zarr store.
 
     A lazy solution is computed chunk by chunk, on dask's current scheduler. The store is built in
@@ -75,7 +63,8 @@ def save_zarr(
     solution
         What `solve` returned.
     path
-        The folder to make, such as ``"clean.ome.zarr"``.
+        The folder to make, such as ``"clean.ome.zarr"``, or an fsspec address, such as
+        ``"s3://bucket/clean.ome.zarr"``.
     ome
         Write OME-Zarr 0.5: a pyramid, with its axes in the order t, c, z, y, x and the mask as the
         label image ``filled``. Otherwise write one plain array in the image's own axis order, with
@@ -88,20 +77,27 @@ def save_zarr(
         and the position of the first pixel.
     nnf
         Also write the nearest-neighbour field, to the folder ``nnf``.
+    uncertainty
+        Also write the expected error of each filled value, to the folder ``uncertainty``.
     overwrite
         Replace a store at `path`, and discard an unfinished one from other input or settings.
+    storage_options
+        For the file system of an address, such as ``{"endpoint_url": ..., "key": ...,
+        "secret": ...}`` for S3. They are sent to the workers, and are never stored.
     progress
         Called with the fraction done. An exception from it stops the run.
 
     Returns
     -------
-    pathlib.Path
-        The store's absolute path.
+    pathlib.Path or str
+        The store's absolute path, or its address without any credentials.
 
     Raises
     ------
     FileExistsError
         If something is in the way. Even with `overwrite`, nothing but a zarr store is replaced.
+    OSError
+        If another run is writing the same store.
     ValueError
         If the axes don't fit the image, or `path` overlaps a store that the solution reads.
 
@@ -115,129 +111,175 @@ def save_zarr(
     if len(axes) != len(shape):
         raise ValueError(f"axes must have a letter for each axis of shape {shape}; got {axes!r}.")
     geometry = Geometry.of("".join(axes), scale, units, translate)
-    content = Content.of(solution, nnf=nnf)
-    return write_store(content, path, geometry, is_ome=ome, overwrite=overwrite, progress=progress)
+    content = Content.of(solution, nnf=nnf, uncertainty=uncertainty)
+    address = as_address(path, storage_options)
+    target = write_store(
+        content, address, geometry, is_ome=ome, overwrite=overwrite, progress=progress
+    )
+    return target if isinstance(target, Path) else str(target)
 
 
 def write_store(
     content: Content,
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Address,
     geometry: Geometry,
     *,
     is_ome: bool,
     overwrite: bool,
-    carried: dict[str, Any] | None = None,
+    carried: Any = None,
+    beside: Mapping[str, bytes] | None = None,
     progress: Progress | None = None,
-) -> Path:
-    """Do the work of `save_zarr`, for any content, and attributes `carried` from the input."""
+) -> Any:
+    """Do the work of `save_zarr` for any content, and return the store's address.
+
+    `carried` is from the input: a plain array's attributes, or an OME-Zarr's `ome.Carried`.
+    `beside` has files, by name, that are to appear next to the store, and with it.
+    """
     inputs = [in_regular_chunks(array) for array in content.inputs]
-    target = check_path(path, overwrite, _stores_read_by(inputs))
-    arrays, stored = _full_size(content, geometry, is_ome)
-    if content.nnf is not None:
-        arrays["nnf"] = (in_regular_chunks(content.nnf), _mask_axes(content, geometry) + "v")
+    target = check_path(path, overwrite, itertools.chain(*map(stores_read_by, inputs)))
+    carried = carried or (ome_format.Carried() if is_ome else {})
+    arrays = _in_ome_layout(content, geometry) if is_ome else plain_arrays(content, geometry)
+    labels = _earlier_labels(carried) if is_ome else {}
+    stored = next(iter(arrays.values()))[1]
     attributes = {
         "format_version": FORMAT_VERSION,
         "settings": content.record,
-        **dataclasses.asdict(stored),
+        **{key: getattr(stored, key) for key in ("axes", "scale", "units", "translate")},
         "input_axes": geometry.axes,
     }
-    layout = {name: array.chunksize for name, (array, _) in arrays.items()}
-    run_id = fingerprint([attributes, layout], inputs, part_of(progress, 0, _CHECKED))
-
-    draft = Draft(target, run_id, overwrite)
-    draft.write(arrays, part_of(progress, _CHECKED, _FILLED if is_ome else 0.99), content.jobs)
-    if is_ome:
-        nodata = list(content.nodata)
-        levels = _write_pyramid(draft, stored.axes, nodata, part_of(progress, _FILLED, 0.99))
-        ome_format.write_metadata(draft.store, stored, levels, carried)
-    elif carried:
-        zarr.open(draft.store, mode="r+").attrs.update(carried)
-    zarr.open(draft.store, mode="r+").attrs[KEY] = attributes
-    draft.publish(overwrite)
+    inputs += [label.data for label in labels.values()]
+    with open_draft(target, attributes, arrays, inputs, overwrite, progress) as draft:
+        write_arrays(
+            draft, arrays, part_of(progress, _CHECKED, _FILLED if is_ome else 0.99), content.jobs
+        )
+        if is_ome:
+            groups = _write_ome(draft, arrays, content, carried, part_of(progress, _FILLED, 0.99))
+            root = ome_format.group(groups.pop(""), carried.attributes)
+            for name, ome in groups.items():
+                draft.describe(name, ome_format.group(ome))
+        else:
+            root = draft.arrays[""].metadata(stored.labels) | {"attributes": dict(carried)}
+        for name, (_, own) in arrays.items():
+            if name:
+                draft.describe(name, draft.arrays[name].metadata(own.labels))
+        root["attributes"][KEY] = attributes
+        draft.describe("", root)
+        draft.publish_store(beside or {})
     if progress:
         progress(1.0)
     return target
 
 
-def _mask_axes(content: Content, geometry: Geometry) -> str:
-    axes = list(geometry.axes)
-    if content.channel_axis is not None and content.mask.ndim < len(axes):
-        del axes[content.channel_axis]
-    return "".join(axes)
+def open_draft(
+    target: Address,
+    description: Any,
+    arrays: Arrays,
+    inputs: Sequence[da.Array],
+    overwrite: bool,
+    progress: Progress | None,
+) -> Draft:
+    """Return the draft in which a run with this description and these inputs left off."""
+    layout = {name: (array.chunksize, array.dtype.name) for name, (array, _) in arrays.items()}
+    run = fingerprint([description, layout], inputs, part_of(progress, 0, _CHECKED))
+    return Draft(target, run, overwrite)
 
 
-def _full_size(
-    content: Content, geometry: Geometry, ome: bool
-) -> tuple[dict[str, tuple[da.Array, str]], Geometry]:
-    """Return the image and the mask, with their axes, by path; and the stored geometry."""
-    image = in_regular_chunks(content.image)
-    mask = in_regular_chunks(content.mask).astype(np.uint8)
-    if image.dtype.itemsize > 8:
-        raise ValueError(f"zarr can't hold {image.dtype}.")
-    if not ome:
-        mask_axes = _mask_axes(content, geometry)
-        return {"": (image, geometry.axes), ome_format.LABEL: (mask, mask_axes)}, geometry
+def write_arrays(draft: Draft, arrays: Arrays, progress: Progress, jobs: str | None = None) -> None:
+    """Write arrays that belong together, place by place."""
+    draft.write({name: (array, own.axes) for name, (array, own) in arrays.items()}, progress, jobs)
+
+
+def plain_arrays(content: Content, geometry: Geometry) -> Arrays:
+    """Return the image and its companions, in their own axis order."""
+    if content.image.dtype.itemsize > 8:
+        raise ValueError(f"zarr can't hold {content.image.dtype}.")
+    of_mask = content.mask_geometry(geometry)
+    arrays = {
+        "": (in_regular_chunks(content.image), geometry),
+        ome_format.LABEL: (in_regular_chunks(content.mask).astype(np.uint8), of_mask),
+    }
+    if content.nnf is not None:
+        arrays[NNF] = (in_regular_chunks(content.nnf), Geometry.of(of_mask.axes + "v"))
+    if content.uncertainty is not None:
+        arrays[UNCERTAINTY] = (in_regular_chunks(content.uncertainty), geometry)
+    return arrays
+
+
+def _in_ome_order(array: da.Array, geometry: Geometry) -> tuple[da.Array, Geometry]:
     order = ome_format.axis_order(geometry.axes)
+    is_in_order = order == sorted(order)
+    return array if is_in_order else array.transpose(order), geometry.take(order)
+
+
+def _in_ome_layout(content: Content, geometry: Geometry) -> Arrays:
+    arrays = plain_arrays(content, geometry)
+    image, mask = arrays.pop("")[0], arrays.pop(ome_format.LABEL)[0]
     if mask.ndim < image.ndim:
         mask = da.expand_dims(mask, content.channel_axis)
-    stored = geometry.take(order)
-    return {
-        "0": (image.transpose(order), stored.axes),
-        f"labels/{ome_format.LABEL}/0": (mask.transpose(order), stored.axes),
-    }, stored
+    if UNCERTAINTY in arrays:
+        arrays[UNCERTAINTY] = _in_ome_order(*arrays[UNCERTAINTY])
+    label = f"labels/{ome_format.LABEL}/0"
+    return {"0": _in_ome_order(image, geometry), label: _in_ome_order(mask, geometry), **arrays}
 
 
-def _write_pyramid(draft: Draft, axes: str, nodata: list[float], progress: Progress) -> int:
-    """Make each level from the stored one before it, so that no job runs again."""
-    halvers: dict[str, Any] = {
-        "": partial(halve_image, nodata=nodata),
-        f"labels/{ome_format.LABEL}/": halve_mask,
+def _earlier_labels(carried: ome_format.Carried) -> dict[str, Any]:
+    """Return the input's labels. The mask of an earlier fill is numbered, to make way."""
+    labels = dict(carried.labels)
+    if ome_format.LABEL in labels:
+        names = (f"{ome_format.LABEL}_{number}" for number in itertools.count(1))
+        labels[next(name for name in names if name not in labels)] = labels.pop(ome_format.LABEL)
+    return labels
+
+
+def _write_ome(
+    draft: Draft, arrays: Arrays, content: Content, carried: ome_format.Carried, progress: Progress
+) -> dict[str, dict[str, Any]]:
+    """Add the input's labels and the coarser levels to `arrays`; return each group's attributes.
+
+    Each level is made from the stored one before it, so that no job runs again.
+    """
+    mean = partial(halve_image, nodata=list(content.nodata))
+    pyramids = {
+        "": _Pyramid(carried.name or "inpainted", mean, carried.ome),
+        f"labels/{ome_format.LABEL}/": _Pyramid(ome_format.LABEL, halve_mask, ome_format.FILLED),
     }
-    levels = level_count(draft.array("0").shape)
+    for name, label in _earlier_labels(carried).items():
+        own = label.headers.get("ome-zarr", ome_format.Carried()).ome
+        halve = halve_mask if name.startswith(ome_format.LABEL + "_") else keep_corners
+        pyramids[f"labels/{name}/"] = _Pyramid(name, halve, {"image-label": {}} | own)
+        path, geometry = f"labels/{name}/0", ome_format.with_known_axes(label.geometry)
+        arrays[path] = _in_ome_order(in_regular_chunks(label.data), geometry)
+        write_arrays(draft, {path: arrays[path]}, lambda _: progress(0.0))
+    levels = max(level_count(arrays["0"][0].shape), carried.levels)
     for level in range(1, levels):
-        arrays = {
-            f"{group}{level}": (next_level(draft.array(f"{group}{level - 1}"), halve), axes)
-            for group, halve in halvers.items()
-        }
-        draft.write(arrays, part_of(progress, 1 - 4.0 ** (1 - level), 1 - 4.0**-level))
-    return levels
+        coarser = {}
+        for group, pyramid in pyramids.items():
+            finer = draft.arrays[f"{group}{level - 1}"]
+            *planes, height, width = finer.chunks  # four chunks make one
+            array = halved(finer.lazy((*planes, 2 * height, 2 * width)), pyramid.halve)
+            coarser[f"{group}{level}"] = (array, arrays[f"{group}0"][1])
+        write_arrays(draft, coarser, part_of(progress, 1 - 4.0 ** (1 - level), 1 - 4.0**-level))
+        arrays |= coarser
+    groups = {
+        group.rstrip("/"): ome_format.image(name, arrays[f"{group}0"][1], levels, attributes)
+        for group, (name, _, attributes) in pyramids.items()
+    }
+    return groups | {"labels": {"labels": [name for name, _, _ in pyramids.values()][1:]}}
 
 
-def is_store(path: Path) -> bool:
-    """Say whether a path is the folder of a zarr array or group."""
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
-
-
-def check_path(path: str | os.PathLike[str], overwrite: bool, inputs: Iterable[Path] = ()) -> Path:
-    """Return the absolute path of a store that may be written there."""
-    if "://" in str(path):
-        raise ValueError(f"path must be a folder on a local or mounted disk; got {path}.")
-    target = Path(path).expanduser().resolve()
+def check_path(
+    path: str | os.PathLike[str] | Address, overwrite: bool, inputs: Iterable[Address] = ()
+) -> Address:
+    """Return the absolute address of a store that may be written there."""
+    target = as_address(path).resolve()
     for source in inputs:
-        if source.is_relative_to(target) or target.is_relative_to(source):
+        if is_within(target, source) or any(
+            is_within(source, p) for p in (target, folder_of(target))
+        ):
             raise ValueError(f"{target} would overwrite the input {source}; choose another name.")
-    if target.exists():
+    if is_taken(target):
         if not overwrite:
-            raise FileExistsError(f"{target} exists. Choose another name, or ask to overwrite it.")
+            raise exists(target)
         if not is_store(target) and (target.is_file() or any(target.iterdir())):
             raise FileExistsError(f"{target} is not a zarr store, so it will not be overwritten.")
     return target
-
-
-def _stores_read_by(arrays: list[da.Array]) -> set[Path]:
-    """Find the local zarr arrays at the roots of these graphs."""
-    found = set()
-    for array in arrays:
-        graph: Any = array.dask
-        for name, layer in graph.layers.items():
-            if graph.dependencies[name]:
-                continue
-            # `from_array` keeps its array as a task, or inlined as an argument.
-            indices = getattr(layer, "indices", None)
-            for value in [pair[0] for pair in indices] if indices else layer.values():
-                value = getattr(value, "value", value)
-                if isinstance(value, zarr.Array):
-                    root = getattr(value.store, "root", None) or getattr(value.store, "path", None)
-                    if root:
-                        found.add(Path(root, value.path).resolve())
-    return found
