@@ -10,12 +10,12 @@ from ..engine.core.canvas import Canvas
 from ..engine.core.resample import gaussian, window
 from ..engine.core.scene import Scene, pyramid
 from ..engine.matching.distance import Metric, Patch
-from ..engine.matching.field import Field
+from ..engine.matching.field import Field, Search
 from ..engine.matching.texture import texture_features
 from .shared import starts
 from .shared.base import Inpainted, Method, Run
 from .shared.multiscale import Stage, descend, thickness
-from .shared.parameters import iterations, parameter, patch_size, tolerance
+from .shared.parameters import iterations, parameter, patch_size, settling, tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +55,7 @@ class Newson(Method):
     )
     iterations: int = iterations(10)
     tolerance: float = tolerance(0.1)
+    settling: float = settling()
     passes: int = parameter(
         "int",
         10,
@@ -108,9 +109,8 @@ class _Stage(Stage):
         weights = [1 / channels] * channels + [method.texture_weight / 3] * (
             scene.channels - channels
         )
-        super().__init__(
-            canvas, [Field(canvas, patch, Metric(weights), run.threads)], channels, run
-        )
+        field = Field(canvas, patch, Metric(weights), run.threads, Search(settling=method.settling))
+        super().__init__(canvas, [field], channels, run)
 
     def start(self) -> None:
         if self.method.start == "onion":

@@ -25,7 +25,7 @@ class Canvas:
     Attributes
     ----------
     pixels, data
-        The features as ``(pixel, feature)``, and flat with room for a vector past the end.
+        The features as ``(pixel, feature)``, and flat with room for two vectors past the end.
     hole
         The pixels to fill, in scan order.
     valid, source
@@ -44,14 +44,19 @@ class Canvas:
         self.size = math.prod(self.shape)
         self.features = features or scene.channels
         self._inner = tuple(slice(m, m + n) for m, n in zip(self.margin, scene.shape, strict=True))
-        self.data = np.zeros(self.size * self.features + LANES, np.float32)
-        self.pixels = self.data[:-LANES].reshape(self.size, self.features)
+        self.data, self.pixels = self.blank()
         paste(self.crop(self.pixels), scene.values)
         self.valid = self.pad(scene.known | scene.hole)
         self.source = self.pad(scene.source)
         self._in_hole = self.pad(scene.hole)
         self.hole = np.flatnonzero(self._in_hole)
         self._around: dict[tuple[int, ...], np.ndarray] = {}
+
+    def blank(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give new zeros laid out like `data`, and their view as ``(pixel, feature)``."""
+        count = self.size * self.features
+        flat = np.zeros(count + 2 * LANES, np.float32)
+        return flat, flat[:count].reshape(self.size, self.features)
 
     def pad(self, array: np.ndarray) -> np.ndarray:
         """Lay an array over the scene out like the canvas, with zeros in the margin."""

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.canvas import Canvas
 from ..core.compiling import part
-from ..core.vectors import LANES, add, fma, load, magnitude, multiply, splat, subtract, total
+from ..core.vectors import LANES, add, fma, load, magnitude, multiply, root, splat, subtract, total
 
-_UNROLL = 2
-_LOOK_EVERY = 28
+BATCH = 4
+"""Exemplars compared with a patch at once, so that they wait for memory together."""
+_LOOK_EVERY = 10  # vectors summed between two chances to give a comparison up
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Metric:
         Per feature, the weight of ``d**2``.
     absolute
         Per feature, the weight of the Euclidean norm of ``d`` over the `group` features that
-        start there. With a `group` of one that is ``abs(d)``.
+        start there. A `group` is at most three; with one, the norm is ``abs(d)``.
     """
 
     square: Sequence[float]
@@ -65,15 +66,8 @@ class Table(NamedTuple):
     feature: np.ndarray  # per lane
 
 
-class Norms(NamedTuple):
-    """Where the norms of a `Table` start."""
-
-    lanes: np.ndarray
-    group: int
-
-
-def tabulate(canvas: Canvas, patch: Patch, metric: Metric) -> tuple[Table, Norms | None]:
-    """Turn a patch and a metric into what `patch_distance` reads."""
+def tabulate(canvas: Canvas, patch: Patch, metric: Metric) -> tuple[Table, int | None]:
+    """Turn a patch and a metric into a table and, if there are norms, the size of their groups."""
     features, width = canvas.features, 2 * patch.radius[2] + 1
     steps, shares = (array.reshape(-1, width) for array in patch.lay_out(canvas))
     lanes = np.arange(-(-width * features // LANES) * LANES)
@@ -83,60 +77,87 @@ def tabulate(canvas: Canvas, patch: Patch, metric: Metric) -> tuple[Table, Norms
     weights = shares[:, column] * (lanes < width * features) * per_feature[:, None, feature]
     weights = weights.reshape(2, -1, LANES)
     used = np.flatnonzero(weights.any(axis=(0, 2)))
-    order = np.concatenate([used, np.zeros(-len(used) % _UNROLL, np.int64)])
-    weights = np.ascontiguousarray(weights[:, order])
-    weights[:, len(used) :] = 0
     table = Table(
-        (steps[:, :1] * features + lanes[::LANES]).reshape(-1)[order],
-        weights.reshape(2, -1),
-        steps[:, column].reshape(-1, LANES)[order].reshape(-1),
-        np.tile(feature, len(steps)).reshape(-1, LANES)[order].reshape(-1),
+        (steps[:, :1] * features + lanes[::LANES]).reshape(-1)[used],
+        np.ascontiguousarray(weights[:, used]).reshape(2, -1),
+        steps[:, column].reshape(-1, LANES)[used].reshape(-1),
+        np.tile(feature, len(steps)).reshape(-1, LANES)[used].reshape(-1),
     )
-    if metric.absolute is None:
-        return table, None
-    return table, Norms(np.flatnonzero(table.weights[1]), metric.group)
+    return table, None if metric.absolute is None else metric.group
+
+
+@part
+def _add_errors(
+    sums: Any, data: np.ndarray, weights: np.ndarray, group: int | None, k: int, a: int, b: int
+) -> Any:
+    """Add to a vector of `sums` the errors of the table's vector `k`, at `a` against `b`."""
+    d = subtract(load(data, a), load(data, b))
+    squares = multiply(d, d)
+    sums = fma(squares, load(weights, k * LANES), sums)
+    if group is not None:  # decided when compiling
+        norms = magnitude(d)
+        if group > 1:
+            d = subtract(load(data, a + 1), load(data, b + 1))
+            squares = fma(d, d, squares)
+            if group > 2:
+                d = subtract(load(data, a + 2), load(data, b + 2))
+                squares = fma(d, d, squares)
+            norms = root(squares)
+        sums = fma(norms, load(weights, weights.shape[1] + k * LANES), sums)
+    return sums
 
 
 @part
 def patch_distance(
-    data: np.ndarray,
-    starts: np.ndarray,
-    weights: np.ndarray,
-    norms: Norms | None,
-    a: int,
-    b: int,
-    limit: float,
+    data: np.ndarray, starts: np.ndarray, weights: np.ndarray, group: int | None, a: int, b: int
 ) -> np.float32:
     """Compare the patches whose centres' features start at ``data[a]`` and ``data[b]``.
 
-    It may stop early with any value of at least `limit`.
+    `data` is a canvas's; `starts` is ``(vector,)`` and `weights` ``(2, lane)``, as in a `Table`.
     """
-    count = len(starts)
     even = odd = splat(0)
-    distance = np.float32(0)
+    for k in range(len(starts)):
+        # Two sums take turns, so that one addition needn't wait for the last.
+        even, odd = odd, _add_errors(even, data, weights, group, k, a + starts[k], b + starts[k])
+    return total(add(even, odd))
+
+
+@part
+def batch_distances(
+    data: np.ndarray,
+    starts: np.ndarray,
+    weights: np.ndarray,
+    group: int | None,
+    a: int,
+    steps: tuple[int, int, int, int],
+    limits: tuple[float, float, float, float],
+) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    """Give the `patch_distance` from `a` to ``a + step`` for a batch of `steps`.
+
+    It stops early once every distance has reached its limit.
+    """
+    p = q = r = s = splat(0)
     k = 0
-    while k < count and distance < limit:
-        stop = min(k + _LOOK_EVERY, count)
+    while True:
+        stop = k + _LOOK_EVERY if k + 3 * _LOOK_EVERY // 2 < len(starts) else len(starts)
         while k < stop:
-            first, second = starts[np.uint64(k)], starts[np.uint64(k + 1)]
-            d = subtract(load(data, a + first), load(data, b + first))
-            e = subtract(load(data, a + second), load(data, b + second))
-            even = fma(multiply(d, load(weights, k * LANES)), d, even)
-            odd = fma(multiply(e, load(weights, (k + 1) * LANES)), e, odd)
-            if norms is not None:  # noqa: SIM102 (numba prunes only a bare test)
-                if norms.group == 1:
-                    even = fma(magnitude(d), load(weights, (count + k) * LANES), even)
-                    odd = fma(magnitude(e), load(weights, (count + k + 1) * LANES), odd)
-            k += _UNROLL
-        distance = total(add(even, odd))
-    if norms is not None:  # noqa: SIM102
-        if norms.group > 1:
-            for lane in norms.lanes:
-                if distance >= limit:
-                    break
-                start = starts[np.uint64(lane // LANES)] + lane % LANES
-                squares = np.float32(0)
-                for at in range(start, start + norms.group):
-                    squares += (data[np.uint64(a + at)] - data[np.uint64(b + at)]) ** 2
-                distance += weights[1, np.uint64(lane)] * np.sqrt(squares)
-    return distance
+            at = a + starts[np.uint64(k)]
+            p = _add_errors(p, data, weights, group, k, at, at + steps[0])
+            q = _add_errors(q, data, weights, group, k, at, at + steps[1])
+            r = _add_errors(r, data, weights, group, k, at, at + steps[2])
+            s = _add_errors(s, data, weights, group, k, at, at + steps[3])
+            k += 1
+        found = total(p), total(q), total(r), total(s)
+        if k == len(starts) or not any_below(found, limits):
+            return found
+
+
+@part
+def any_below(values: tuple[float, ...], limits: tuple[float, ...]) -> bool:
+    """Say, without a branch, whether any of a batch of values is under its limit."""
+    return (
+        (values[0] < limits[0])
+        | (values[1] < limits[1])
+        | (values[2] < limits[2])
+        | (values[3] < limits[3])
+    )

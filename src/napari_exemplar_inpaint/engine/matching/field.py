@@ -1,6 +1,6 @@
 """The nearest-neighbour field of one level: search for it, vote with it, hand it down."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +9,12 @@ from ..core.canvas import Canvas
 from ..core.resample import resample, window
 from ..core.threads import ThreadPool, spans
 from ..core.vectors import LANES
-from . import voting
+from . import patchmatch, voting
 from .distance import Metric, Patch, tabulate
-from .patchmatch import JUMPS, PENALTY_UNIT, Matches, PixelWeights, Space, Sweep, sweep
+from .patchmatch import JUMP_ROWS, PENALTY_UNIT, Matches, PixelWeights, Space, Sweep
 
-_NO_JUMPS = np.zeros((0, JUMPS), np.int64)
+import os
+_PATIENCE = int(os.environ.get("PAT", 2))  # passes without a gain after which a target is settled
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ class Search:
         If given, only patches centred within so many pixels of the hole are matched.
     sparse_votes
         Whether only every other patch that covers a pixel votes on it, as on a chessboard.
-    coherence
-        The share by which a random find must beat a match. Neighbours' matches need no lead, so
-        larger regions are copied whole.
+    settling
+        A target is settled when its searches gain less than this share of its cost, until the
+        image changes its cost by as much. With zero, every target is searched in every pass.
     """
 
     queue: int = 1
@@ -48,6 +49,7 @@ class Search:
     rim: int | None = None
     sparse_votes: bool = False
     coherence: float = 0.0
+    settling: float = 0.0
 
 
 class Field:
@@ -84,8 +86,12 @@ class Field:
             np.zeros(shape, np.int32),
             np.full(shape, np.inf, np.float32),
             np.zeros(shape, np.float32),
+            np.zeros(shape[0], np.int32),
+            np.zeros(shape[0], np.int32),
+            np.zeros(shape[0], np.float32),
         )
-        self.shift, self.cost, self.error = (array[:-1] for array in self._matches)
+        self.shift, self.cost, self.error = (array[:-1] for array in self._matches[:3])
+        self._all = np.arange(len(self.targets))
         self.source, self.grades, partial = _exemplars(canvas, patch, search)
         self._space = Space(
             canvas.data,
@@ -94,11 +100,12 @@ class Field:
             self.targets,
             self.slots,
             self.grades,
-            np.flatnonzero(self.grades != 0),
+            np.flatnonzero(self.grades != 0).astype(np.int32),
             _places(canvas),
             np.float32(search.near_factor),
             np.float32(search.near_term),
-            np.float32(1 - search.coherence),
+            np.float32(search.settling),
+            _PATIENCE if search.settling else 1 << 30,
         )
         steps, shares = patch.lay_out(canvas)
         # Each row of a patch has an odd length, so every other pixel makes a chessboard.
@@ -107,8 +114,8 @@ class Field:
         self.voters = voting.Voters(
             self.slots, self._matches.shift, steps, shares, self.source, partial
         )
-        self._table, self._norms = tabulate(canvas, patch, metric)
-        self._direction = -1
+        self._table, self._group = tabulate(canvas, patch, metric)
+        self._passes = 0
         self.set_pixel_weights(canvas.valid)
 
     def set_pixel_weights(
@@ -135,11 +142,11 @@ class Field:
 
     def open_pixel_weights(self) -> np.ndarray:
         """Give a weight per ``(pixel, feature)``, at first zero, to change between searches."""
-        values, uneven = np.zeros_like(self.canvas.data), np.ones(len(self.targets), bool)
+        (values, per_pixel), uneven = self.canvas.blank(), np.ones(len(self.targets), bool)
         self._pixel_weights = PixelWeights(
             values, self.canvas.features, self._table.pixel[:0], uneven, self._whole()
         )
-        return values[:-LANES].reshape(self.canvas.pixels.shape)
+        return per_pixel
 
     def _whole(self) -> np.ndarray:
         return np.full(len(self.targets), self._table.weights.sum(), np.float32)
@@ -157,61 +164,67 @@ class Field:
         radius: float | None = None,
         *,
         draws: int = 0,
-        shrink: float = 0.5,
         active: np.ndarray | None = None,
         enough: float = 0.0,
     ) -> None:
         """Run PatchMatch on the canvas as it is now. No match gets worse.
 
-        The random search starts at `radius` (the whole canvas if ``None``) and narrows by
-        `shrink`; `draws` more tries go anywhere. `active` picks the targets to search for. The
+        The random search starts at `radius` (the whole canvas if ``None``) and halves at each
+        try; `draws` more tries go anywhere. `active` picks the targets to search for. The
         passes end early when one lowers the total cost by less than the share `enough`.
         """
         scene = self.canvas.scene
         radius = max(scene.shape) if radius is None else radius
-        count = int(np.log(radius) / -np.log(shrink) + 1 + 1e-9) if radius >= 1 else 0
-        radii = np.ceil(radius * shrink ** np.arange(count)[:, None] / scene.steps - 1e-9)
+        halvings = 0.5 ** np.arange(int(np.log2(radius) + 1) if radius >= 1 else 0)
+        radii = np.ceil(radius * halvings[:, None] / scene.steps - 1e-9)
         radii = np.minimum(radii, np.subtract(scene.shape, 1)).astype(np.int64)
-        cost = np.inf
-        for index in range(passes):
-            self._direction *= -1
+        chosen = self._all if active is None else np.flatnonzero(active)
+        self._run(patchmatch.rescore, chosen, self._passes)
+        jumps = np.empty((JUMP_ROWS, len(radii)), np.int32)
+        cost = self.cost[chosen, 0].sum(dtype=np.float64)
+        for _ in range(passes):
             seed = np.uint64(rng.integers(1 << 63))
-            jumps = np.zeros((count, JUMPS), np.int64)
-            for axis in scene.axes:
-                reach = radii[:, axis, None]
-                moves = (rng.random(jumps.shape) * (2 * reach + 1)).astype(np.int64) - reach
-                jumps += moves * self.canvas.strides[axis]
-            self._sweep(Sweep(self._direction, index == 0, True, jumps, draws, seed), active)
-            if enough:
-                cost, before = self.cost[self.shift != 0].sum(dtype=np.float64), cost
-                if cost >= (1 - enough) * before:
-                    break
+            patchmatch.draw_jumps(radii, self.canvas.strides, seed, jumps)
+            self._sweep(chosen, jumps, draws, seed)
+            cost, before = self.cost[chosen, 0].sum(dtype=np.float64), cost
+            if enough and cost >= (1 - enough) * before:
+                break
 
     def search_exactly(self) -> None:
         """Compare every target with every exemplar."""
-        self._sweep(Sweep(1, True, False, _NO_JUMPS, self.canvas.size, np.uint64(0)), None, most=64)
+        self.rescore()
+        self._matches.unsettled[:] = self._passes
+        no_jumps = np.zeros((JUMP_ROWS, 0), np.int32)
+        self._sweep(self._all, no_jumps, len(self._space.pool), np.uint64(0), most=64)
 
     def rescore(self) -> None:
         """Measure the present matches on the canvas as it is now."""
-        self._sweep(Sweep(1, True, False, _NO_JUMPS, 0, np.uint64(0)), None)
+        self._run(patchmatch.rescore, self._all, self._passes)
 
-    def _sweep(self, plan: Sweep, active: np.ndarray | None, most: int = 1 << 14) -> None:
-        before = self._matches.shift.copy()
-        if active is None:
-            active = np.ones(len(self.targets), bool)
-        fixed = (
-            self._space,
-            self._table,
-            self._norms,
-            self._pixel_weights,
-            self._matches,
-            before,
-            active,
-        )
-        self.threads.map(
-            lambda span: sweep(*fixed, plan, *span, np.empty_like(self._table.weights)),
-            spans(len(self.targets), 2500, min(most, self._band)),
-        )
+    def _sweep(
+        self, chosen: np.ndarray, jumps: np.ndarray, draws: int, seed: np.uint64, most: int = 1 << 14
+    ) -> None:
+        plan = Sweep(self._passes, jumps, draws, seed, self._matches.shift.copy())
+        self._run(patchmatch.sweep, chosen, plan, jumps.shape[1] + draws, most)
+        self._passes += 1
+
+    def _run(
+        self,
+        kernel: Callable[..., None],
+        chosen: np.ndarray,
+        last: Sweep | int,
+        tries: int = 0,
+        most: int = 1 << 14,
+    ) -> None:
+        """Call a kernel of `patchmatch`, with its `last` argument, on bands of `chosen` targets."""
+        queue = self.shift.shape[1]
+        fixed = self._space, self._table, self._group, self._pixel_weights, self._matches
+
+        def work(span: tuple[int, int]) -> None:
+            scratch = np.empty_like(self._table.weights), np.empty(tries + queue + 2, np.int64)
+            kernel(*fixed, queue if queue > 1 else None, chosen[slice(*span)], *scratch, last)
+
+        self.threads.map(work, spans(len(chosen), 6000, min(most, self._band)))
 
     @property
     def _band(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..shared.base import Method
-from ..shared.parameters import iterations, parameter, patch_size, tolerance
+from ..shared.parameters import iterations, parameter, patch_size, settling, tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +119,7 @@ class Options(Method):
     )
     iterations: int = iterations(20)
     tolerance: float = tolerance(0.1)
+    settling: float = settling()
     passes: int = parameter(
         "int",
         5,

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...arrays import ArrayLike
 from ...engine.core.scene import Scene, pyramid
+from ...engine.matching.field import Search
 from ..shared.base import Guide, Inpainted, Method, Run
 from ..shared.edges import drawn_lines, edge_weights, edges_field
 from ..shared.multiscale import descend, thickness
-from ..shared.parameters import iterations, parameter, patch_size, tolerance
+from ..shared.parameters import iterations, parameter, patch_size, settling, tolerance
 from ..smooth import CITATION, held_by_layout
 from .models import BUILT_IN, Feature, Model, is_off, kernel_size, named_maps, scale, several
 from .stage import FeatureStage, shares
@@ -93,6 +94,7 @@ class FeatureDriven(Method):
     )
     iterations: int = iterations(10)
     tolerance: float = tolerance(0.1)
+    settling: float = settling()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -167,7 +169,8 @@ class FeatureDriven(Method):
             conductance = partial(edge_weights, finest=scene, points=lines, reach=self.edge_reach)
 
         def make_stage(level: Scene) -> FeatureStage:
-            stage = FeatureStage(level, models, self.patch_size, self.prefer_near, conductance, run)
+            search = Search(near_factor=self.prefer_near, settling=self.settling)
+            stage = FeatureStage(level, models, self.patch_size, search, conductance, run)
             stage.iterations, stage.tolerance = self.iterations, self.tolerance
             stage.peels = self.levels is None and lines is None and len(scenes) < levels
             return stage

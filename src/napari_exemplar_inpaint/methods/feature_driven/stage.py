@@ -1,6 +1,7 @@
 """One level of the feature-driven method: algorithm 3.1 of Reshniak et al. 2020."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -78,8 +79,10 @@ class FeatureStage(Stage):
     ----------
     scene
         Its guides hold the `shares` and the maps that the models name.
-    patch_size, near_factor
-        For models without their own size; and as in `Search`.
+    patch_size
+        For models without their own size.
+    search
+        The options of every field, but for the features' reach.
     conductance
         Gives each pixel of a canvas its weight beside the drawn edges, if there are any.
     """
@@ -94,7 +97,7 @@ class FeatureStage(Stage):
         scene: Scene,
         models: Sequence[Model],
         patch_size: int,
-        near_factor: float,
+        search: Search,
         conductance: Callable[[Canvas], np.ndarray] | None,
         run: Run,
     ) -> None:
@@ -117,7 +120,7 @@ class FeatureStage(Stage):
         clear = np.count_nonzero(scene.source & ~dilate(scene.hole, reach.tolist()))
         # Where nearly every pixel sees the hole, features that rest on the estimate must do.
         reach *= 4 * clear >= np.count_nonzero(scene.source)
-        search = Search(near_factor=near_factor, reach=tuple(reach.tolist()))
+        search = replace(search, reach=tuple(reach.tolist()))
         fields = [
             self._field(patch, weights, search, run)
             for patch, weights in zip(patches, self.lambdas, strict=True)

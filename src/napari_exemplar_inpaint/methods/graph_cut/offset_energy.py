@@ -61,8 +61,7 @@ class Energy(NamedTuple):
 def patches(canvas: Canvas, patch: Patch, metric: Sequence[float], measured: np.ndarray) -> Patches:
     """Prepare to compare patches where `measured`, which is ``(pixel, 1 or feature)``."""
     table, _ = tabulate(canvas, patch, Metric(metric))
-    flags = np.zeros_like(canvas.data)
-    columns = flags[:-LANES].reshape(canvas.pixels.shape)
+    flags, columns = canvas.blank()
     for feature in range(canvas.features):
         columns[:, feature] = measured[:, feature % measured.shape[1]]
     scale = np.float32(sum(metric))

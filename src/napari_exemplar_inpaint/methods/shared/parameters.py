@@ -117,3 +117,12 @@ def tolerance(default: float) -> Any:
     """Declare the change at which the multiscale loop leaves a level."""
     doc = "A level ends when its pixels change by less than this on average."
     return parameter("float", default, doc, unit="grey levels", minimum=0, maximum=255)
+
+
+def settling() -> Any:
+    """Declare the change under which the search leaves a patch alone."""
+    doc = (
+        "A patch is left alone once its match improves by less than this share, until the fill "
+        "changes its error by as much. Zero searches for every patch in every round, and is slower."
+    )
+    return parameter("float", 0.1, doc, minimum=0, maximum=1)
