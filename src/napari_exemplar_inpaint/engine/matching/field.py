@@ -116,6 +116,7 @@ class Field:
         )
         self._table, self._group = tabulate(canvas, patch, metric)
         self._passes = 0
+        self._bar = 1 - max(search.coherence, search.settling)
         self.set_pixel_weights(canvas.valid)
 
     def set_pixel_weights(
@@ -185,7 +186,7 @@ class Field:
         for _ in range(passes):
             seed = np.uint64(rng.integers(1 << 63))
             patchmatch.draw_jumps(radii, self.canvas.strides, seed, jumps)
-            self._sweep(chosen, jumps, draws, seed)
+            self._sweep(chosen, jumps, draws, self._bar, seed)
             cost, before = self.cost[chosen, 0].sum(dtype=np.float64), cost
             if enough and cost >= (1 - enough) * before:
                 break
@@ -195,16 +196,26 @@ class Field:
         self.rescore()
         self._matches.unsettled[:] = self._passes
         no_jumps = np.zeros((JUMP_ROWS, 0), np.int32)
-        self._sweep(self._all, no_jumps, len(self._space.pool), np.uint64(0), most=64)
+        self._sweep(self._all, no_jumps, len(self._space.pool), 1, np.uint64(0), most=64)
+
+    def draw(self, rng: np.random.Generator, first: int) -> float:
+        """Put random exemplars in every queue from place `first` on, and measure all places.
+
+        Gives how many of the other exemplars each draw stands for.
+        """
+        pool, drawn = self._space.pool, self.shift[:, first:]
+        drawn[:] = rng.choice(pool, drawn.shape) - self.targets[:, None]
+        self.rescore()
+        return max((len(pool) - first) / drawn.shape[1], 1)
 
     def rescore(self) -> None:
         """Measure the present matches on the canvas as it is now."""
         self._run(patchmatch.rescore, self._all, self._passes)
 
     def _sweep(
-        self, chosen: np.ndarray, jumps: np.ndarray, draws: int, seed: np.uint64, most: int = 1 << 14
+        self, chosen: np.ndarray, jumps: np.ndarray, draws: int, bar: float, seed: np.uint64, most: int = 1 << 14
     ) -> None:
-        plan = Sweep(self._passes, jumps, draws, seed, self._matches.shift.copy())
+        plan = Sweep(self._passes, jumps, draws, np.float32(bar), seed, self._matches.shift.copy())
         self._run(patchmatch.sweep, chosen, plan, jumps.shape[1] + draws, most)
         self._passes += 1
 
@@ -295,7 +306,7 @@ def _exemplars(canvas: Canvas, patch: Patch, search: Search) -> tuple[np.ndarray
     source = canvas.source
     if any(search.reach):
         clean = source & ~canvas.near(canvas.pad(canvas.scene.hole), search.reach)
-        source = clean if clean.any() else source
+        source = _clear_of_void(canvas, clean if clean.any() else source, patch, search.reach)
     whole = ~canvas.near(~source, patch.radius)
     if np.count_nonzero(whole) > search.scarce * np.count_nonzero(source):
         return source, whole.view(np.uint8), False
@@ -303,6 +314,23 @@ def _exemplars(canvas: Canvas, patch: Patch, search: Search) -> tuple[np.ndarray
     boxes = [window(n, np.ones(2 * r + 1)) for n, r in zip(canvas.shape, patch.radius, strict=True)]
     lacking = resample(~source.reshape(canvas.shape), boxes).reshape(-1)
     return source, ((1.5 + 2 * PENALTY_UNIT * lacking) * source).astype(np.uint8), True
+
+
+def _clear_of_void(
+    canvas: Canvas, source: np.ndarray, patch: Patch, reach: tuple[int, ...]
+) -> np.ndarray:
+    """Leave out the pixels whose features read beyond the window, or into unmeasured pixels.
+
+    A difference is zero there, so such exemplars look smooth and would win over real texture.
+    Along an axis too short to spare them, as across a few planes, they stay.
+    """
+    void, enough = ~canvas.valid, np.count_nonzero(~canvas.near(~source, patch.radius)) / 8
+    for axis in reversed(canvas.scene.axes):
+        wider = canvas.near(void, [r * (k == axis) for k, r in enumerate(reach)])
+        if np.count_nonzero(~canvas.near(~source | wider, patch.radius)) >= enough:
+            void = wider
+    clear = source & ~void
+    return clear if 8 * np.count_nonzero(clear) >= np.count_nonzero(source) else source
 
 
 def _places(canvas: Canvas) -> np.ndarray:

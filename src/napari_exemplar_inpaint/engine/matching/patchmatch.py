@@ -66,6 +66,7 @@ class Sweep(NamedTuple):
     number: int  # even passes run forwards, and odd ones backwards
     jumps: np.ndarray  # (JUMP_ROWS, try): random steps from the best match, ever shorter
     draws: int  # tries from the whole pool; all of it, in order, if it has no more
+    bar: np.float32  # a random find must cost less than this share of the match it replaces
     seed: np.uint64
     before: np.ndarray  # the shifts before this pass
 
@@ -279,14 +280,14 @@ def _search_randomly(
         p, q = steps[np.uint64(first)], steps[np.uint64(min(first + 1, end))]
         r, s = steps[np.uint64(min(first + 2, end))], steps[np.uint64(min(first + 3, end))]
         worst = matches.cost[i, _length(queue) - 1]
-        limits = _limits(space, target, (p, q, r, s), worst)
+        limits = _limits(space, target, (p, q, r, s), plan.bar * worst)
         moves = p * features, q * features, r * features, s * features
         found = batch_distances(
             space.data, table.starts, weights, group, target * features, moves, limits
         )
         if any_below(found, limits):
             for k in range(min(BATCH, end + 1 - first)):
-                if found[k] < worst and _enqueue(
+                if found[k] < limits[k] and _enqueue(
                     space, matches, queue, i, steps[np.uint64(first + k)], found[k]
                 ):
                     _note_gain(space, matches, queue, i, worst, plan.number)

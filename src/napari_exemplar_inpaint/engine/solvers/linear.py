@@ -42,6 +42,12 @@ def _add_term(
     right: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
+    """Add one filter's share to `entries` and `right`, which are as in a `System`.
+
+    `slots` and `valid` are ``(pixel,)``; `steps`, `taps` and `scratch` ``(tap,)``, the site's own
+    first; `pairs` ``(tap, tap)``, a place in the stencil; `weight` ``(site,)``; and `residual`
+    ``(site, channel)``.
+    """
     for n in range(len(hole)):
         for a in range(len(steps)):
             site = hole[n] - steps[a]
@@ -60,6 +66,46 @@ def _add_term(
                 right[n, channel] += factor * residual[row, channel]
 
 
+class Equations:
+    """Builds the normal equations (Reshniak et al. 2020, 3.9) of some filters, again and again.
+
+    `sites` are the pixels at which the terms are given: all those within the filters' reach of the
+    hole. The canvas's margin must be twice that reach. The columns count `among` these pixels,
+    by default the hole.
+    """
+
+    def __init__(
+        self,
+        canvas: Canvas,
+        sites: np.ndarray,
+        filters: Sequence[Filter],
+        among: np.ndarray | None = None,
+    ) -> None:
+        self._canvas, self._slots, hole = canvas, canvas.slots(sites), canvas.hole
+        taps = [_site_first(each, canvas) for each in filters]
+        spans = [steps[None, :] - steps[:, None] for steps, _ in taps]
+        stencil = np.unique(np.concatenate([span.reshape(-1) for span in spans]))
+        self._taps = [
+            (*pair, np.searchsorted(stencil, span)) for pair, span in zip(taps, spans, strict=True)
+        ]
+        self._columns = canvas.slots(hole if among is None else among).take(hole[:, None] + stencil)
+
+    def assemble(
+        self, weights: Sequence[np.ndarray | float], residuals: Sequence[np.ndarray]
+    ) -> System:
+        """Take, per filter, a weight per site and the wanted change as ``(site, channel)``."""
+        canvas, (sites, channels) = self._canvas, residuals[0].shape
+        entries, right = np.zeros(self._columns.shape), np.zeros((len(canvas.hole), channels))
+        for taps, weight, residual in zip(self._taps, weights, residuals, strict=True):
+            term = np.full(sites, weight, np.float32), np.ascontiguousarray(residual, np.float32)
+            out = entries, right, np.empty(len(taps[0]))
+            _add_term(canvas.hole, self._slots, canvas.valid, *taps, *term, *out)
+        # A hole that void cuts off has no unique fill; this keeps it as it is.
+        diagonal = entries[:, entries.shape[1] // 2]
+        diagonal += 1e-15 * diagonal + 1e-20
+        return System(entries, self._columns, right)
+
+
 def assemble(
     canvas: Canvas,
     sites: np.ndarray,
@@ -67,42 +113,10 @@ def assemble(
     channels: int,
     among: np.ndarray | None = None,
 ) -> System:
-    """Build the equations (Reshniak et al. 2020, 3.9) for the first `channels` features.
-
-    `sites` are the pixels at which the terms are given: all those within the filters' reach of the
-    hole. The canvas's margin must be twice that reach. The columns count `among` these pixels,
-    by default the hole.
-    """
-    hole, slots = canvas.hole, canvas.slots(sites)
-    taps = [_site_first(term.filter, canvas) for term in terms]
-    spans = [steps[None, :] - steps[:, None] for steps, _ in taps]
-    stencil = np.unique(np.concatenate([span.reshape(-1) for span in spans]))
-    entries, right = np.zeros((len(hole), len(stencil))), np.zeros((len(hole), channels))
-    for term, (steps, weights), span in zip(terms, taps, spans, strict=True):
-        residual = np.subtract(
-            term.wanted, respond(canvas, term.filter, sites, channels), dtype=np.float32
-        )
-        weight = np.broadcast_to(term.weight, len(sites)).astype(np.float32)
-        pairs, scratch = np.searchsorted(stencil, span), np.empty(len(steps))
-        _add_term(
-            hole,
-            slots,
-            canvas.valid,
-            steps,
-            weights,
-            pairs,
-            weight,
-            residual,
-            entries,
-            right,
-            scratch,
-        )
-    # A hole that void cuts off has no unique fill; this keeps it as it is.
-    diagonal = entries[:, len(stencil) // 2]
-    diagonal += 1e-15 * diagonal + 1e-20
-    return System(
-        entries, canvas.slots(hole if among is None else among).take(hole[:, None] + stencil), right
-    )
+    """Build the `Equations` of the terms once, for the canvas's first `channels` features."""
+    residuals = [term.wanted - respond(canvas, term.filter, sites, channels) for term in terms]
+    equations = Equations(canvas, sites, [term.filter for term in terms], among)
+    return equations.assemble([term.weight for term in terms], residuals)
 
 
 def _site_first(filter: Filter, canvas: Canvas) -> tuple[np.ndarray, np.ndarray]:
@@ -119,6 +133,11 @@ def _descend(
     tolerance: float,
     iterations: int,
 ) -> None:
+    """Run conjugate gradients, preconditioned by the diagonal, on a vector of channels.
+
+    `entries` and `columns` are ``(pixel, stencil)``. `work` is ``(4, pixel + 1, LANES)``: the
+    solution, the right-hand side, and two arrays of zeros.
+    """
     count, width = entries.shape
     solution, residual, direction, product = work[0], work[1], work[2], work[3]
     tiny, previous, first = splat(1e-30), splat(1), np.float32(0)
@@ -184,15 +203,14 @@ def minimise(
     tolerance: float = 1e-6,
 ) -> None:
     """Set the hole's first `channels` features to the minimiser of the terms; see `assemble`."""
-    from .multigrid import solve
-
     system = assemble(canvas, sites, terms, channels)
-    change = solve(
-        system.entries,
-        system.columns,
-        system.right,
-        canvas.coordinates(canvas.hole),
-        tolerance,
-        check,
-    )
-    canvas.pixels[canvas.hole, :channels] += change
+    canvas.pixels[canvas.hole, :channels] += solve(canvas, system, tolerance, check)
+
+
+def solve(
+    canvas: Canvas, system: System, tolerance: float, check: Callable[[], None]
+) -> np.ndarray:
+    """Give the change of the hole, as ``(pixel, channel)``, by multigrid. It uses `system` up."""
+    from . import multigrid  # SciPy's sparse solvers are slow to import
+
+    return multigrid.solve(*system, canvas.coordinates(canvas.hole), tolerance, check)

@@ -16,6 +16,12 @@ _TO_XYZ = np.array(
 _TO_XYZ /= _TO_XYZ.sum(axis=1, keepdims=True)  # relative to white
 _TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]]) * LEVELS / 100
 _KNEE, _BLACK = 6 / 29, 4 / 29
+_BLOCK = 1 << 13  # pixels that stay in the cache from one step to the next
+
+
+def _power(base: np.ndarray, exponent: float) -> np.ndarray:
+    # NumPy vectorises these two on more CPUs than it does the power and the cube root.
+    return np.exp(exponent * np.log(base))
 
 
 def _mix(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
@@ -34,11 +40,16 @@ class Lab:
 
     def encode(self, values: np.ndarray) -> np.ndarray:
         """Convert an array whose last axis is red, green and blue."""
-        rgb = (np.ascontiguousarray(values.reshape(-1, 3).T) - self._black) / LEVELS
-        curved = ((np.maximum(rgb, 0) + 0.055) / 1.055) ** 2.4
-        xyz = _mix(_TO_XYZ, np.where(rgb > 0.04045, curved, rgb / 12.92))
-        roots = np.where(xyz > _KNEE**3, np.cbrt(xyz) - _BLACK, xyz / (3 * _KNEE**2))
-        return np.ascontiguousarray(_mix(_TO_LAB, roots).T).reshape(values.shape)
+        pixels = values.reshape(-1, 3)
+        lab = np.empty(pixels.shape, np.float32)
+        for start in range(0, len(pixels), _BLOCK):
+            rgb = (np.ascontiguousarray(pixels[start : start + _BLOCK].T) - self._black) / LEVELS
+            curved = _power((np.maximum(rgb, 0) + 0.055) / 1.055, 2.4)
+            xyz = _mix(_TO_XYZ, np.where(rgb > 0.04045, curved, rgb / 12.92))
+            roots = _power(np.maximum(xyz, _KNEE**3), 1 / 3) - _BLACK
+            roots = np.where(xyz > _KNEE**3, roots, xyz / (3 * _KNEE**2))
+            lab[start : start + _BLOCK].T[:] = _mix(_TO_LAB, roots)
+        return lab.reshape(values.shape)
 
     def decode(self, values: np.ndarray) -> np.ndarray:
         """Invert `encode` for ``(pixel, channel)``."""

@@ -26,30 +26,48 @@ class Votes(NamedTuple):
 
 
 @kernel
-def _tally(
-    voters: Voters, weights: np.ndarray, points: np.ndarray, table: np.ndarray, out: Votes
-) -> None:
-    """List the votes, merging equal ones through a hash `table` of their places in `out`."""
-    wrap, count = np.uint64(len(table) - 1), 0
+def _list_votes(voters: Voters, weights: np.ndarray, points: np.ndarray, out: Votes) -> None:
+    """List the votes on `points`, as one where successive patches agree.
+
+    `weights` is ``(patch, place)``. `out` has room for every vote, and for one more.
+    """
+    count = np.uint64(0)
     for n in range(len(points)):
-        point, first = points[n], count
+        point, last, run = points[n], -1, np.float32(0)
         for place in range(voters.shift.shape[1]):
             for k in range(len(voters.steps)):
-                patch = np.uint64(voters.slots[np.uint64(point - voters.steps[k])])
+                patch = np.uint32(voters.slots[np.uint64(point - voters.steps[k])])
                 source = point + voters.shift[patch, place]
                 share = voters.shares[k] * weights[patch, place]
-                if share < 1e-30 or (voters.partial and not voters.source[np.uint64(source)]):
-                    continue
-                key = np.uint64(source) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40) & wrap
-                # What earlier points left in the table counts as empty.
-                while table[key] >= first and out.sources[np.uint64(table[key])] != source:
-                    key = key + np.uint64(1) & wrap
-                if table[key] >= first:
-                    out.weights[np.uint64(table[key])] += share
-                else:
-                    table[key], out.sources[count], out.weights[count] = count, source, share
-                    count += 1
+                if voters.partial:
+                    share *= np.float32(voters.source[np.uint64(source)])
+                # Written without branches, which would be as hard to predict as the votes.
+                out.sources[count], out.weights[count] = last, run
+                count += np.uint64((source != last) & (run > 1e-30))
+                run, last = run * np.float32(source == last) + share, source
+        out.sources[count], out.weights[count] = last, run
+        count += np.uint64(run > 1e-30)
         out.starts[n + 1] = count
+
+
+@kernel
+def _merge(votes: Votes, table: np.ndarray) -> None:
+    """Merge each point's equal votes in place, through a hash `table` that starts as -1."""
+    wrap, count, start = np.uint64(len(table) - 1), 0, 0
+    for n in range(len(votes.starts) - 1):
+        first = count
+        for k in range(start, votes.starts[n + 1]):
+            source, share = votes.sources[np.uint64(k)], votes.weights[np.uint64(k)]
+            key = np.uint64(source) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40) & wrap
+            # What earlier points left in the table counts as empty.
+            while table[key] >= first and votes.sources[np.uint64(table[key])] != source:
+                key = key + np.uint64(1) & wrap
+            if table[key] >= first:
+                votes.weights[np.uint64(table[key])] += share
+            else:
+                table[key], votes.sources[count], votes.weights[count] = count, source, share
+                count += 1
+        start, votes.starts[n + 1] = votes.starts[n + 1], count
 
 
 def _with_votes(
@@ -62,17 +80,17 @@ def _with_votes(
 
     def work(span: tuple[int, int]) -> R:
         rows, count = slice(*span), span[1] - span[0]
-        sources, shares = np.empty(count * most, np.int32), np.empty(count * most, np.float32)
+        sources, shares = (np.empty(count * most + 1, kind) for kind in (np.int32, np.float32))
         votes = Votes(np.zeros(count + 1, np.int64), sources, shares)
-        table = np.full(4 << most.bit_length(), -1, np.int32)
-        _tally(field.voters, padded, points[rows], table, votes)
+        _list_votes(field.voters, padded, points[rows], votes)
         return use(rows, votes)
 
-    return field.threads.map(work, spans(len(points), 1000, max((1 << 19) // most, 1)))
+    return field.threads.map(work, spans(len(points), 3000, max((1 << 19) // most, 1)))
 
 
 @kernel
 def _pack(votes: Votes, most: int, out: Votes) -> None:
+    """Copy at most `most` votes per point into the zeros of `out`, each list on a whole vector."""
     count = 0
     for n in range(len(votes.starts) - 1):
         first, stop = votes.starts[n], votes.starts[n + 1]
@@ -101,6 +119,7 @@ def tally(field: Field, weights: np.ndarray, points: np.ndarray, most: int) -> V
     """
 
     def pack(rows: slice, votes: Votes) -> tuple[np.ndarray, ...]:
+        _merge(votes, np.full(8 << int(np.diff(votes.starts).max()).bit_length(), -1, np.int32))
         room = votes.starts[-1] + LANES * len(votes.starts)
         out = Votes(
             np.zeros_like(votes.starts), np.zeros(room, np.int32), np.zeros(room, np.float32)
@@ -142,6 +161,10 @@ def _select(values: np.ndarray, weights: np.ndarray, count: int, pivot: np.float
 
 @kernel
 def _medians(votes: Votes, pixels: np.ndarray, out: np.ndarray, scratch: np.ndarray) -> None:
+    """Set `out`, which is ``(point, feature)`` and holds the present values, to the medians.
+
+    `pixels` is ``(pixel, feature)``, and `scratch` has two rows as long as any point's votes.
+    """
     values, weights = scratch[0], scratch[1]
     for n in range(len(out)):
         first, count = votes.starts[n], votes.starts[n + 1] - votes.starts[n]

@@ -1,6 +1,7 @@
 """One level of each method of Arias et al. 2011: its patch error and its image update."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from . import gradient_medians, medians
 from .options import GradientOptions, Options
 
 _COOLING = 500  # the fall of h in an annealing, as in Arias et al. 2012, figure 8.10
+_DRAWS = 16  # random exemplars per patch that stand for all those beyond its queue
 
 
 class Means(Stage):
@@ -42,6 +44,13 @@ class Means(Stage):
         field = Field(canvas, patch, metric, run.threads, self.options)
         super().__init__(canvas, [field], scene.channels, run)
         self.confidence = self._confidence()[field.targets, None]
+        # The nearest matches alone would hold the first guess at any h. While it is high, (6)
+        # spreads over all the exemplars, so a longer queue adds a random sample of them.
+        self._sampled = None
+        if len(self.schedule):
+            longer = replace(self.options, queue=queue + _DRAWS)
+            self._sampled = Field(canvas, patch, metric, run.threads, longer)
+        self._multiplicity = np.ones(queue)  # per place, the exemplars that it stands for
 
     def metric(self, scene: Scene) -> Metric:
         """Give the patch error, as a mean over the channels."""
@@ -75,12 +84,20 @@ class Means(Stage):
     def search(self, iteration: int) -> None:
         cooling = iteration < len(self.schedule)
         self.selectivity = self.schedule[iteration] if cooling else self.method.selectivity
+        self.field = nearest = self.fields[0]
         if self.method.exact_search:
-            self.field.search_exactly()
+            nearest.search_exactly()
         else:
             # Inherited matches are about right; a coarse level has none and is cheap to search.
             radius = None if self.coarsest else 8
-            self.field.search(self.run.rng, self.method.passes, radius, draws=1, enough=0.01)
+            nearest.search(self.run.rng, self.method.passes, radius, draws=1, enough=0.01)
+        queue = nearest.shift.shape[1]
+        self._multiplicity = np.ones(queue)
+        if cooling and self._sampled:
+            self.field = self._sampled
+            self.field.shift[:, :queue] = nearest.shift
+            others = self.field.draw(self.run.rng, queue)
+            self._multiplicity = np.append(self._multiplicity, [others] * _DRAWS)
 
     def _gibbs(self) -> tuple[np.ndarray, np.ndarray]:
         """Give each target's least cost, and (6) over its queue before it is normalised."""
@@ -90,7 +107,7 @@ class Means(Stage):
         if not self.selectivity:
             return least, found & (np.arange(found.shape[1]) == costs.argmin(axis=1)[:, None])
         with np.errstate(over="ignore"):
-            return least, np.exp((least[:, None] - costs) / self.selectivity)
+            return least, self._multiplicity * np.exp((least[:, None] - costs) / self.selectivity)
 
     def weights(self, field: Field) -> np.ndarray:
         if field.shift.shape[1] == 1:
@@ -100,8 +117,11 @@ class Means(Stage):
 
     def energy(self) -> float:
         """Give h times (2), at the weights that minimise it."""
+        if not self.selectivity:
+            costs = self.confidence[:, 0] * self.field.cost[:, 0]
+            return float(costs.sum(dtype=float, where=self.field.shift[:, 0] != 0))
         least, odds = self._gibbs()
-        entropy = np.log(np.maximum(odds.sum(axis=1), 1)).sum() if self.selectivity else 0
+        entropy = np.log(np.maximum(odds.sum(axis=1), 1)).sum()
         return float(least.sum() - self.selectivity * entropy)
 
     def settled(self, iteration: int, change: float) -> bool:
@@ -142,7 +162,12 @@ class Poisson(Means):
         super().__init__(method, scene, patch, run, coarsest)
         self.slopes = filters.gradient(scene)
         self.sites = self.canvas.around_hole((1, 1, 1))
+        self._stencil = filters.stencil(self.canvas, self.slopes)
         self._differentiate(np.flatnonzero(self.canvas.valid))
+
+    @cached_property
+    def _equations(self) -> linear.Equations:
+        return linear.Equations(self.canvas, self.sites, [filters.IDENTITY, *self.slopes])
 
     def _shares(self, scene: Scene) -> tuple[list[float], float]:
         """Give the search's weights of the channels, and of each channel's gradient."""
@@ -165,9 +190,8 @@ class Poisson(Means):
         return slice(self.channels + index, None, len(self.slopes))
 
     def _differentiate(self, points: np.ndarray) -> None:
-        for index, slope in enumerate(self.slopes):
-            response = filters.respond(self.canvas, slope, points, self.channels)
-            self.canvas.pixels[points, self._columns(index)] = response
+        pixels, channels = self.canvas.pixels, self.channels
+        filters.write_responses(self._stencil, pixels, channels, points, pixels, points, channels)
 
     def refresh(self) -> None:
         self._differentiate(self.sites)
@@ -176,15 +200,17 @@ class Poisson(Means):
         canvas, channels, mix = self.canvas, self.channels, self.method.intensity_weight
         wanted, support = self.field.vote(self.weights(self.field), self.sites)
         support = np.maximum(support, np.float32(1e-9))
-        terms = [linear.Term(filters.IDENTITY, mix * support, wanted[:, :channels])] + [
-            linear.Term(slope, (1 - mix) * support, wanted[:, self._columns(index)])
-            for index, slope in enumerate(self.slopes)
-        ]
+        residual, axes = wanted - canvas.pixels.take(self.sites, axis=0), range(len(self.slopes))
+        system = self._equations.assemble(
+            [mix * support, *((1 - mix) * support for _ in axes)],
+            [residual[:, :channels], *(residual[:, self._columns(index)] for index in axes)],
+        )
         if mix >= 0.01:  # the attachment bounds the condition number
-            system = linear.assemble(canvas, self.sites, terms, channels)
-            canvas.pixels[canvas.hole, :channels] += linear.solve_roughly(system, 1e-3, 100)
+            change = linear.solve_roughly(system, 1e-3, 100)
         else:
-            linear.minimise(canvas, self.sites, terms, channels, self.run.threads.check, 1e-4)
+            system = system._replace(columns=system.columns.copy())
+            change = linear.solve(canvas, system, 1e-4, self.run.threads.check)
+        canvas.pixels[canvas.hole, :channels] += change
         self.refresh()
 
 

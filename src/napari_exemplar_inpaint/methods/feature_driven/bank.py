@@ -7,7 +7,6 @@ import numpy as np
 from scipy import ndimage as ndi
 
 from ...engine.core.canvas import Canvas
-from ...engine.core.compiling import kernel, part
 from ...engine.core.resample import gaussian
 from ...engine.core.scene import Scene
 from ...engine.core.threads import spans
@@ -16,57 +15,6 @@ from ...engine.solvers.filters import Filter
 
 _PIECE = 1 << 22  # taps read between two chances to cancel
 _NOTHING = np.zeros((0, 0), np.float32)
-
-
-class Stencil(NamedTuple):
-    """The filters of a bank, one after another."""
-
-    starts: np.ndarray
-    steps: np.ndarray
-    weights: np.ndarray
-    valid: np.ndarray  # per pixel; a tap on void reads the site, as for any `Filter`
-
-
-@part
-def _tap(taps: Stencil, site: int, k: int) -> np.uint64:
-    pixel = np.uint64(site + taps.steps[np.uint64(k)])
-    return pixel if taps.valid[pixel] else np.uint64(site)
-
-
-@part
-def _response(taps: Stencil, image: np.ndarray, site: int, which: int) -> float:
-    response = 0.0
-    for k in range(taps.starts[which], taps.starts[which + 1]):
-        response += taps.weights[np.uint64(k)] * image[_tap(taps, site, k)]
-    return response
-
-
-@kernel
-def _write(
-    taps: Stencil, image: np.ndarray, sites: np.ndarray, out: np.ndarray, first: int
-) -> None:
-    for site in sites:
-        for which in range(len(taps.starts) - 1):
-            out[np.uint64(site), np.uint64(first + which)] = _response(taps, image, site, which)
-
-
-@kernel
-def _pull(
-    taps: Stencil,
-    image: np.ndarray,
-    sites: np.ndarray,
-    weight: np.ndarray,
-    wanted: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for n in range(len(sites)):
-        if weight[n] == 0:
-            continue
-        for which in range(len(taps.starts) - 1):
-            excess = _response(taps, image, sites[n], which)
-            excess = weight[n] * (excess - wanted[n, which] if len(wanted) else excess)
-            for k in range(taps.starts[which], taps.starts[which + 1]):
-                out[_tap(taps, sites[n], k)] += taps.weights[np.uint64(k)] * excess
 
 
 def blur_radius(scale: float) -> int:
@@ -112,12 +60,7 @@ class Bank:
     def attach(self, canvas: Canvas, check: Callable[[], None]) -> None:
         """Prepare for a canvas of the scene, whose margin is at least the bank's reach."""
         self._canvas, self._check = canvas, check
-        self._taps = Stencil(
-            np.cumsum([0] + [len(f.weights) for f in self.filters]),
-            np.concatenate([f.moves for f in self.filters]) @ canvas.strides,
-            np.concatenate([f.weights for f in self.filters]),
-            canvas.valid,
-        )
+        self._taps = filters.stencil(canvas, self.filters)
         if self._blurs:
             self._share = canvas.valid / np.maximum(self._blur(canvas.valid * 1.0), 1e-30)
 
@@ -137,12 +80,15 @@ class Bank:
             self._check()
             yield slice(*span)
 
-    def write(self, channel: int, sites: np.ndarray, first: int) -> None:
-        """Store a channel's responses at `sites` as the canvas's features from `first` on."""
-        pixels = self._canvas.pixels
-        image = self._seen(pixels[:, channel].astype(float))
+    def write(self, channels: int, sites: np.ndarray, first: int) -> None:
+        """Store each channel's responses at `sites` as the canvas's features from `first` on."""
+        image = pixels = self._canvas.pixels
+        if self._blurs:
+            seen = [self._seen(pixels[:, k].astype(float)) for k in range(channels)]
+            image = np.stack(seen, axis=1, dtype=np.float32)
         for rows in self._pieces(len(sites)):
-            _write(self._taps, image, sites[rows], pixels, first)
+            at = sites[rows]
+            filters.write_responses(self._taps, image, channels, at, pixels, at, first)
 
     def pull(
         self, image: np.ndarray, sites: np.ndarray, weight: np.ndarray, wanted: np.ndarray
@@ -150,7 +96,7 @@ class Bank:
         """Give ``adjoint(weight * (filters(image) - wanted))`` per pixel; no `wanted` is zero."""
         image, out = self._seen(image), np.zeros(len(image))
         for rows in self._pieces(len(sites)):
-            _pull(self._taps, image, sites[rows], weight[rows], wanted[rows], out)
+            filters.add_adjoint(self._taps, image, sites[rows], weight[rows], wanted[rows], out)
         return self._blur(out * self._share) if self._blurs else out
 
     @property

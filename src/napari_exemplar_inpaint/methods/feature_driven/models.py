@@ -4,7 +4,7 @@ import copy
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -85,12 +85,17 @@ def several(kind: Callable[..., T], name: str, value: Any) -> tuple[T, ...]:
     return tuple(kind(**item) if isinstance(item, Mapping) else item for item in items)
 
 
+@cache
+def _parameters(cls: type) -> list[Parameter]:
+    fields = dataclasses.fields(cls)
+    return [dataclasses.replace(item.metadata["parameter"], name=item.name) for item in fields]
+
+
 @dataclass(frozen=True)
 class _Part:
     def __post_init__(self) -> None:
-        for item in dataclasses.fields(self):
-            spec = dataclasses.replace(item.metadata["parameter"], name=item.name)
-            object.__setattr__(self, item.name, spec.check(getattr(self, item.name)))
+        for spec in _parameters(type(self)):
+            object.__setattr__(self, spec.name, spec.check(getattr(self, spec.name)))
 
 
 @dataclass(frozen=True)

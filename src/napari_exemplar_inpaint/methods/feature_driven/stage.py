@@ -10,7 +10,7 @@ from ...engine.core.morphology import dilate
 from ...engine.core.scene import Scene
 from ...engine.matching.distance import Metric, Patch
 from ...engine.matching.field import Field, Search
-from ...engine.solvers import filters
+from ...engine.solvers import filters, linear
 from ..newson import percentile_weights
 from ..shared import starts
 from ..shared.base import Inpainted, Run
@@ -25,6 +25,7 @@ Weights = dict[Bank, Weight]
 """Per bank, its λ: a number, or one per pixel of the canvas."""
 
 _TIKHONOV = 0.01
+_MOST_CONDITION = 200  # up to this condition number, plain conjugate gradients are the quicker
 _GRADIENT = Feature("gradient")
 
 
@@ -127,7 +128,9 @@ class FeatureStage(Stage):
         ]
         super().__init__(canvas, fields, channels, run)
         self.beta = canvas.pad(scene.guides["shares"])
+        self._shares = [self.beta[field.targets, k] for k, field in enumerate(fields)]
         self.solver: Solver | None = None
+        self.equations: linear.Equations | None = None
         self._derive(np.flatnonzero(canvas.valid))
 
     def _lambdas(self, model: Model) -> Weights:
@@ -171,8 +174,7 @@ class FeatureStage(Stage):
 
     def _derive(self, sites: np.ndarray) -> None:
         for bank in self.derived:
-            for channel in range(self.channels):
-                bank.write(channel, sites, self.columns[bank].start + channel * len(bank.filters))
+            bank.write(self.channels, sites, self.columns[bank].start)
 
     def start(self) -> None:
         if self.peels:
@@ -192,7 +194,7 @@ class FeatureStage(Stage):
         self._derive(self.sites)
 
     def weights(self, field: Field) -> np.ndarray:
-        return self.beta[field.targets, self.fields.index(field)]
+        return self._shares[self.fields.index(field)]
 
     def search(self, iteration: int) -> None:
         for field in self.fields:
@@ -216,9 +218,34 @@ class FeatureStage(Stage):
                 here = (k + silent) * (weight[self.sites] if np.ndim(weight) else weight)
                 wanted = means[:, self.columns[bank]].reshape(len(k), self.channels, -1)
                 goals.append(Goal(bank, here.astype(np.float32), wanted))
-        self.solver = self.solver or Solver(self.canvas, self.sites, goals, self.run.threads.check)
-        self.solver.minimise(goals, self.accuracy)
+        if self._is_screened(goals):
+            self._minimise_screened(goals)
+        else:
+            check = self.run.threads.check
+            self.solver = self.solver or Solver(self.canvas, self.sites, goals, check)
+            self.solver.minimise(goals, self.accuracy)
         self.refresh()
+
+    def _is_screened(self, goals: Sequence[Goal]) -> bool:
+        """Say whether the filters are small, and intensity holds every pixel near its votes."""
+        if not all(goal.bank.compact for goal in goals):
+            return False
+        intensity = sum(goal.weight for goal in goals if goal.bank is self.intensity)
+        stiffest = sum(goal.weight * goal.bank.peak for goal in goals)
+        return bool(np.all(intensity * _MOST_CONDITION >= stiffest))
+
+    def _minimise_screened(self, goals: Sequence[Goal]) -> None:
+        """Solve (3.9) where it is well conditioned, which needs no multigrid."""
+        canvas, present = self.canvas, self.canvas.pixels.take(self.sites, axis=0)
+        chosen, weights, residuals = [], [], []
+        for bank, weight, wanted in goals:
+            residual = wanted - present[:, self.columns[bank]].reshape(wanted.shape)
+            chosen += bank.filters
+            weights += [weight] * len(bank.filters)
+            residuals += list(np.moveaxis(residual, -1, 0))
+        self.equations = self.equations or linear.Equations(canvas, self.sites, chosen)
+        system = self.equations.assemble(weights, residuals)
+        canvas.pixels[canvas.hole, : self.channels] += linear.solve_roughly(system, self.accuracy, 100)
 
     def outcome(self, energy: list[list[float]]) -> Inpainted:
         """Credit each pixel to the best patch of the model that has the largest share in it."""
