@@ -64,7 +64,7 @@ _LETTERS = {
     **dict.fromkeys(["row", "rows", "height", "lat", "latitude"], "y"),
     **dict.fromkeys(["col", "column", "columns", "width", "lon", "longitude"], "x"),
     **dict.fromkeys(["lifetime", "wavelength", "energy", "phase", "tile", "position"], "o"),
-    **dict.fromkeys(["angle", "theta", "rotation_angle", "stokes"], "o"),
+    **dict.fromkeys(["angle", "lambda", "theta", "rotation_angle", "stokes"], "o"),
 }
 
 

@@ -160,7 +160,9 @@ class Output:
     def _write_store(self, content: Content, source: ImageFile, progress: Progress) -> list[str]:
         is_ome = self.is_ome_zarr(source)
         carried = source.headers.get("ome-zarr" if is_ome else "zarr")
-        if source.nodata and not is_ome and carried is None:
+        if carried is None and is_ome:
+            carried = ome.Carried(levels=1 + len(source.levels))
+        elif carried is None and source.nodata:
             carried = {"missing_value": list(source.nodata)}
         if source.restore:
             content = content._replace(image=self._restored(source, content.image).data)

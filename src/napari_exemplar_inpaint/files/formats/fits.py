@@ -90,12 +90,26 @@ def _choose(units: fits.HDUList, part: str | None) -> int:
     return index
 
 
+def _check_first_size(path: Path) -> None:
+    """Look at the first unit with data before Astropy tries to seek past it."""
+    with (
+        warnings.catch_warnings(action="ignore", category=AstropyWarning),
+        compressed.open_to_read(path) as file,
+    ):
+        shape: list[int] = []
+        while not shape and file.read(8) in (b"SIMPLE  ", b"XTENSION"):
+            file.seek(-8, 1)
+            header = fits.Header.fromfile(file)
+            shape = [header[f"NAXIS{number}"] for number in range(header["NAXIS"], 0, -1)]
+    if shape:
+        itemsize = abs(header["BITPIX"]) // 8
+        check_size(shape, itemsize, chunk_shape(shape, itemsize))
+
+
 def read(path: Path, part: str | None = None) -> ImageFile:
     """Read the image that `part` names, or the first, in physical values."""
+    _check_first_size(path)
     with _open(path) as units:
-        if units[0].is_image and units[0].shape:  # before Astropy seeks to the next unit
-            itemsize = abs(units[0].header["BITPIX"]) // 8
-            check_size(units[0].shape, itemsize, chunk_shape(units[0].shape, itemsize))
         index, count, unit_count = _choose(units, part), len(_images(units)), len(units)
         is_summed = any(key in unit.header for unit in units for key in ("CHECKSUM", "DATASUM"))
         unit, place = units[index], units.fileinfo(index)

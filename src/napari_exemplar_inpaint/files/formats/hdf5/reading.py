@@ -94,8 +94,8 @@ def _choose(file: h5py.File, part: str | None) -> tuple[str, tuple[str, ...]]:
     if part is None and (signal := _signal(file, "/") or _signal(file, _DATA_EXCHANGE)):
         return signal, ()
     for group, name, link in links(file):
-        place = posixpath.join(group.name, name, "")
-        is_wanted = "data" in name if part is None else f"/{part.strip('/')}/".startswith(place)
+        # What is asked for may lie behind it.
+        is_wanted = part is None or "/" in part or part == name
         if is_wanted and isinstance(link, h5py.ExternalLink) and group.get(name) is None:
             raise EOFError(f"{name} is in {link.filename}, which is missing")
     images = _images(file)

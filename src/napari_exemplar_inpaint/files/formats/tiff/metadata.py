@@ -17,8 +17,8 @@ _IMAGEJ_LAYOUT = {"ImageJ", "images", "channels", "slices", "frames", "hyperstac
 _OWN_TAGS = {254, 255, 256, 257, 258, 262, 270, 274, 277, 282, 283, 284, 296, 297, 305, 320, 322}
 _OWN_TAGS |= {323, 338, 339, 32997, 32998, 34675, 50838, 50839, *directories.PACKING}
 COLOUR_TAGS = {301, 318, 319, 332, 333, 334, 336, 529, 530, 531, 532}
-# tifffile's letters for lifetime, wavelength, angle, phase, tile, mosaic and exposure.
-_NOT_SPACE = "HEAPRML"
+# tifffile's letters for lifetime, wavelength, angle, phase, tile, mosaic and exposure; O is ours.
+_NOT_SPACE = "HEAPRMLO"
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,11 @@ def read(
         index,
         kind,
         series.axes,
-        _geometry(series.axes, sizes | _instrument_sizes(file, page), metadata),
+        _geometry(
+            series.axes.replace("Q", "O") if kind == "ome" else series.axes,
+            sizes | _instrument_sizes(file, page),
+            metadata,
+        ),
         colours,
         options,
         [tag for tag in tags if tag.code not in skipped and tag.kind < directories.IFD],
@@ -112,7 +116,8 @@ def _geometry(letters: str, sizes: Sizes, metadata: dict[str, Any]) -> Geometry:
     if not {"x", "y"} & set(axes):
         axes = letters_for(axes)
     names = [
-        tifffile.TIFF.AXES_NAMES[b] if a == "o" else "" for a, b in zip(axes, letters, strict=True)
+        tifffile.TIFF.AXES_NAMES.get(b) if a == "o" else ""
+        for a, b in zip(axes, letters, strict=True)
     ]
     try:  # as `writing` keeps them in a plain TIFF
         return Geometry.of(

@@ -15,6 +15,7 @@ from ... import image_file
 from ...geometry import SYMBOLS, Geometry, name_unknown_axes
 from ...image_file import ImageFile, pieces, require_dtype
 from . import copying, ome_xml, pixels
+from .directories import Tag
 from .metadata import COLOUR_TAGS, Header
 
 _TILE = 512
@@ -22,7 +23,10 @@ _DTYPES = "bool int8 uint8 int16 uint16 int32 uint32 int64 uint64 float16 float3
 _IMAGEJ_DTYPES = ("uint8", "uint16", "int16", "float32")
 _OME_DTYPES = ("bool", "int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
 _GDAL_NODATA, _ORIENTATION = 42113, 274
-_MODULO = "HEAPRL"  # the axes that OME folds into one of T, C and Z
+_OTHER_AXES = {tifffile.TIFF.AXES_NAMES[letter]: letter for letter in "HEAPRC"} | {
+    "wavelength": "E"
+}
+_MODULO = "HEAPRO"  # the axes that OME folds into one of T, C and Z; O is of any other kind
 
 
 def check(path: Path, image: ImageFile) -> None:
@@ -56,9 +60,10 @@ def _axes(image: ImageFile) -> str:
     """Return tifffile's letters for the axes."""
     header, geometry = image.headers.get("tiff"), image.geometry
     if header and header.geometry == geometry:
-        return str(header.axes)
+        pairs = zip(header.axes, geometry.axes, strict=True)
+        return "".join("O" if (a, b) == ("Q", "o") else a for a, b in pairs)
     axes = "".join(
-        tifffile.TIFF.AXES_CODES.get(name, "Q") if letter == "o" else letter.upper()
+        _OTHER_AXES.get(name, "O") if letter == "o" else letter.upper()
         for letter, name in zip(geometry.axes, geometry.labels, strict=True)
     )
     is_samples = axes.endswith("YXC") or (image.colour and axes.endswith("CYX"))
@@ -70,6 +75,7 @@ def _ome_axes(axes: str) -> str:
     named = name_unknown_axes(re.sub(f"[^TCZYXS{_MODULO}]", "Q", axes).lower()).upper()
     if not re.fullmatch(f"[TCZ{_MODULO}]*(YXS?|SYX)", named):
         return ""
+    named = named.replace("O", "Q")
     try:
         tifffile.OmeXml().addimage("uint8", (1,) * len(named), (1,) * 6, axes=named)
     except tifffile.OmeXmlError:
@@ -82,8 +88,6 @@ def _kind(path: Path, image: ImageFile) -> str:
     axes, dtype = _axes(image), image.data.dtype.name
     kind = image.headers["tiff"].kind if "tiff" in image.headers else None
     fits_ome = dtype in _OME_DTYPES and bool(_ome_axes(axes))
-    if "o" in image.geometry.axes and kind is None:
-        fits_ome &= "Q" not in axes  # it would be called Z
     if ".ome." in path.name.lower():
         if not fits_ome:
             raise ValueError(
@@ -124,12 +128,21 @@ def _tag_options(image: ImageFile, axes: str) -> dict[str, Any]:
         options["planarconfig"] = "contig" if axes.endswith("S") else "separate"
     if image.data.dtype == bool:
         options["compression"] = None
-    extra: list[Any] = [(*tag, True) for tag in tags if tag.code != _GDAL_NODATA]
+    extra: list[Any] = [
+        _as_extra(tag, options["byteorder"]) for tag in tags if tag.code != _GDAL_NODATA
+    ]
     if image.nodata:
         extra.append((_GDAL_NODATA, "s", 0, repr(image.nodata[0]), False))
     if image.orientation != 1:
         extra.append((_ORIENTATION, "H", 1, image.orientation, False))
     return options | {"extratags": extra}
+
+
+def _as_extra(tag: Tag, byteorder: str) -> tuple[Any, ...]:
+    """tifffile takes a value's own bytes, but miscounts those of fractions."""
+    numbers = {5: "u4", 10: "i4"}.get(tag.kind)
+    value = np.frombuffer(tag.value, byteorder + numbers).tolist() if numbers else tag.value
+    return tag.code, tag.kind, tag.length, value, True
 
 
 def _options(path: Path, image: ImageFile, history: str) -> tuple[dict[str, Any], str]:
@@ -187,12 +200,15 @@ def _ome_sizes(geometry: Geometry) -> dict[str, Any]:
 
 def _write_anew(path: Path, image: ImageFile, history: str, folder: Path) -> list[str]:
     options, axes = _options(path, image, history)
+    order = options.get("byteorder", "=")
     lost = list(image.headers["tiff"].unmovable) if "tiff" in image.headers else []
     lost += ["origin"] * (options["ome"] and any(image.geometry.translate))
     is_tiled = not options["imagej"] and axes.rstrip("S").endswith("YX")  # ImageJ reads no tiles
     options["bigtiff"] = image.data.nbytes > 2**31 and not options["imagej"]
     if not (image.levels and is_tiled):
-        tifffile.imwrite(path, **_content(image.data, axes, None if is_tiled else False), **options)
+        tifffile.imwrite(
+            path, **_content(image.data, axes, None if is_tiled else False, order), **options
+        )
         return lost + ["pyramid"] * bool(image.levels)
     sizes = [(level.shape[axes.index("Y")], level.shape[axes.index("X")]) for level in image.levels]
     sizes = [size for size in dict.fromkeys(sizes) if size[1] < image.data.shape[axes.index("X")]]
@@ -206,18 +222,18 @@ def _write_anew(path: Path, image: ImageFile, history: str, folder: Path) -> lis
         "subsampling",
     )
     with tifffile.TiffWriter(path, **in_file) as file:
-        file.write(**_content(image.data, axes, True), subifds=len(sizes), **options)
+        file.write(**_content(image.data, axes, True, order), subifds=len(sizes), **options)
         for level in pixels.levels(image, axes, sizes, folder):
             kept = {key: options.get(key) for key in of_pixels}
-            file.write(**_content(level, axes, True), subfiletype=1, **kept)
+            file.write(**_content(level, axes, True, order), subfiletype=1, **kept)
     return lost
 
 
-def _content(data: Array, axes: str, in_tiles: bool | None) -> dict[str, Any]:
+def _content(data: Array, axes: str, in_tiles: bool | None, byteorder: str) -> dict[str, Any]:
     """Return the arguments that hand tifffile the pixels; by default, large pages in tiles."""
     in_tile = 2 + axes.endswith("S")  # samples, if they are interleaved, stay within a tile
     in_page = in_tile + axes.endswith("SYX")
-    dtype = data.dtype.newbyteorder("=")
+    dtype = data.dtype.newbyteorder(byteorder)
     content = {"shape": data.shape, "dtype": dtype, "buffersize": image_file.PIECE_BYTES}
     if in_tiles is None:
         in_tiles = math.prod(data.shape[-in_page:]) * dtype.itemsize > image_file.PIECE_BYTES

@@ -1,10 +1,12 @@
 """Each format against its own library: what it wrote we read, and what we write it reads."""
 
 import dataclasses
+import gzip
 import pickle
 import sys
 
 import dask.array as da
+import h5py
 import imagecodecs
 import mrcfile
 import numpy as np
@@ -14,7 +16,7 @@ import zarr
 from astropy.io import fits
 from PIL import Image
 
-from napari_exemplar_inpaint.files import formats, image_file
+from napari_exemplar_inpaint.files import formats
 from napari_exemplar_inpaint.files.geometry import Geometry
 from napari_exemplar_inpaint.files.image_file import ImageFile
 
@@ -26,6 +28,9 @@ HOLDS = {
     ".npy": DTYPES,
     ".png": ["bool", "uint8", "uint16"],
     ".fits": set(DTYPES) - {"bool", "float16"},
+    ".h5": DTYPES,
+    ".fits.fz": set(DTYPES) - {"bool", "float16"},
+    ".map.gz": ["int8", "int16", "uint16", "float16", "float32"],
     ".mrc": ["int8", "int16", "uint16", "float16", "float32"],
 }
 
@@ -49,12 +54,6 @@ def write(path, image):
 
 def copy(source, name):
     return write(source.with_name(name), formats.read(source))
-
-
-@pytest.fixture
-def everything_is_large(monkeypatch):
-    monkeypatch.setattr(image_file, "LAZY_BYTES", 0)
-    monkeypatch.setattr(image_file, "PIECE_BYTES", 50_000)
 
 
 @pytest.mark.parametrize("extension", HOLDS)
@@ -289,6 +288,8 @@ SAVERS = {
     "a.fits": fits.writeto,
     "a.fits.gz": fits.writeto,
     "a.mrc": mrcfile.write,
+    "a.map.gz": lambda path, data: mrcfile.new(path, data, "gzip", overwrite=True).close(),
+    "a.h5": lambda path, data: write(path, ImageFile(data, Geometry.of("zyx"))),
     "plain.tif": tifffile.imwrite,
     "pages.tif": lambda path, data: tifffile.imwrite(path, data, metadata=None, compression="lzw"),
     "imagej.tif": lambda path, data: tifffile.imwrite(path, data, imagej=True),
@@ -325,3 +326,67 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "mrcfile", None)
     with pytest.raises(ValueError, match=r"pip install mrcfile"):
         formats.module_for(tmp_path / "a.mrc")
+
+
+@pytest.mark.parametrize("extension", [".tif", ".ome.tif", ".fits", ".mrc", ".h5"])
+def test_the_voxel_size_passes_from_format_to_format(tmp_path, extension):
+    geometry = Geometry.of("zyx", (2, 100, 50), ("um", "nm", "nm"))
+    path = write(tmp_path / f"a{extension}", ImageFile(noise((5, 9, 11)), geometry))
+    back = formats.read(path).geometry.in_one_unit()
+    assert back.axes == "zyx"
+    metres = np.multiply(back.scale, {"nanometer": 1e-9, "angstrom": 1e-10}[back.units[0]])
+    np.testing.assert_allclose(metres, [2e-6, 1e-7, 5e-8], rtol=1e-6)
+
+
+def claim_in_npy(path, side):
+    with path.open("wb") as file:
+        header = {"descr": "|u1", "fortran_order": False, "shape": (side, side)}
+        np.lib.format.write_array_header_1_0(file, header)
+
+
+def claim_in_tiff(path, side):
+    tifffile.imwrite(path, np.ones((32, 32), "u1"), compression="zlib", metadata=None)
+    with tifffile.TiffFile(path, mode="r+b") as file:
+        for name in ("ImageWidth", "ImageLength", "RowsPerStrip"):
+            file.pages[0].tags[name].overwrite(side)
+
+
+def claim_in_fits(path, side):
+    header = fits.PrimaryHDU(np.ones((2, 2), "u1")).header
+    header.update(NAXIS1=side, NAXIS2=side)
+    content = header.tostring().encode() + bytes(2880)
+    path.write_bytes(gzip.compress(content) if path.suffix == ".gz" else content)
+
+
+def claim_in_mrc(path, side):
+    with mrcfile.new(path, np.ones((2, 2), "i1")) as file:
+        file.header.nx = file.header.ny = side
+
+
+def claim_in_hdf5(path, side):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data", (side, side), "u1", chunks=(1024, 1024))
+
+
+CLAIMS = {
+    "a.npy": claim_in_npy,
+    "a.tif": claim_in_tiff,
+    "a.fits": claim_in_fits,
+    "a.fits.gz": claim_in_fits,
+    "a.mrc": claim_in_mrc,
+    "a.h5": claim_in_hdf5,
+    "a.zarr": lambda path, n: zarr.create_array(path, shape=(n, n), chunks=(999, 999), dtype="u1"),
+    "chunk.zarr": lambda path, n: zarr.create_array(
+        path, shape=(n, 99), chunks=(n, 99), dtype="u1"
+    ),
+    "many.zarr": lambda path, n: zarr.create_array(
+        path, shape=(n, 9, 9), chunks=(1, 9, 9), dtype="u1"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_an_absurd_size_is_refused_with_the_limit(tmp_path, name):
+    CLAIMS[name](tmp_path / name, 2**30)
+    with pytest.raises(ValueError, match=r"past the limit of (16 TiB|8 GiB|8,388,608 chunks)"):
+        formats.read(tmp_path / name)
