@@ -85,7 +85,10 @@ class RemotePath:
     def _kind(self) -> str | None:
         with self.guarded() as filesystem, contextlib.suppress(FileNotFoundError):
             filesystem.invalidate_cache()  # other processes write here too
-            return str(filesystem.info(self.path)["type"])
+            info = filesystem.info(self.path)
+            # Some object stores keep an empty object where a folder is, or was.
+            is_placeholder = filesystem.async_impl and info["size"] == 0
+            return "directory" if is_placeholder else str(info["type"])
         return None
 
     def exists(self) -> bool:

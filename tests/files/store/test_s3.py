@@ -54,6 +54,7 @@ def options(tmp_path_factory):
     command += ["-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-s3.ip.bind=127.0.0.1"]
     command += ["-master.telemetry=false", "-s3.port.iceberg=0", "-master.volumeSizeLimitMB=64"]
     command += ["-master.raftHashicorp", "-master.electionTimeout=1s"]  # it starts sooner
+    command += ["-filer.localSocket=filer.sock", "-s3.localSocket=s3.sock"]
     command += [f"-{flag}={port}" for flag, port in ports.items()]
     endpoint = f"http://127.0.0.1:{ports['s3.port']}"
     with (
@@ -102,7 +103,6 @@ def s3(options):
 def environment(options, monkeypatch):
     monkeypatch.setenv("AWS_ACCESS_KEY_ID", KEY)
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
-    type(fsspec.filesystem("s3", **options)).clear_instance_cache()
 
 
 @pytest.fixture(scope="module")
@@ -147,7 +147,7 @@ def test_a_cluster_loses_a_worker_and_then_the_client_stops(options, s3, expecte
         assert stream.data and not any("inpaint-job" in str(task["key"]) for task in stream.data)
     np.testing.assert_array_equal(read(options, "a.ome.zarr/0"), expected.image)
     np.testing.assert_array_equal(read(options, "a.ome.zarr/labels/filled/0"), MASK)
-    assert not s3.find(path + ".partial")
+    assert not s3.find(path + ".partial/")
     assert_no_credentials(s3, "a.ome.zarr")
 
 

@@ -45,6 +45,8 @@ def stem(path: Address) -> str:
 def is_image(path: Address) -> bool:
     """Say whether a path is a zarr store, or a file with a known extension."""
     file = split_part(path)[0]
+    if isinstance(file, RemotePath):  # where an unfinished store looks like any folder
+        return bool(extension(file)) or is_store(file)
     return is_store(file) if file.is_dir() else bool(extension(file))
 
 

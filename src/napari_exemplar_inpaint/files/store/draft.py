@@ -178,7 +178,7 @@ class Draft:
         companions = [self._path.with_name(name) for name in beside]
         if isinstance(self._store, RemotePath) and isinstance(self._path, RemotePath):
             self._check_free([self._path])
-            put(self._top / _PUBLISHING, b"")
+            put(self._top / _PUBLISHING, self._token.encode())
             publishing.copy_into_place(self._store, self._path, beside, self._check_owner)
             remove(self._top / _PUBLISHING)
             return

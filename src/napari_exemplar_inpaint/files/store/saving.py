@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 
 from ...solution import Solution
-from ..addresses import Address, as_address, is_within
+from ..addresses import Address, as_address, files_in, is_within
 from ..blocks import Progress, in_regular_chunks, part_of
 from ..content import Content as Content
 from ..errors import exists
@@ -280,6 +280,6 @@ def check_path(
     if is_taken(target):
         if not overwrite:
             raise exists(target)
-        if not is_store(target) and (target.is_file() or any(target.iterdir())):
+        if not is_store(target) and (target.is_file() or files_in(target)):
             raise FileExistsError(f"{target} is not a zarr store, so it will not be overwritten.")
     return target

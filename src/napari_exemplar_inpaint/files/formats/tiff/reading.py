@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import threading
+import weakref
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
@@ -223,4 +224,7 @@ def _read_piece(key: tuple[Any, ...], region: Any) -> Any:
 def _as_zarr(path: Path, modified: int, index: int | None, level: int) -> zarr.Array:
     """Parse a file once in each process, and again if it has been modified."""
     with open_series(path, index) as (_, series):
-        return zarr.open_array(series.aszarr(level=level), mode="r")
+        store = series.aszarr(level=level)
+    array = zarr.open_array(store, mode="r")
+    weakref.finalize(array, store.close)  # it opens the file again to read
+    return array
