@@ -17,7 +17,7 @@ def test_every_public_finder_is_listed():
 @pytest.mark.parametrize("finder", registry.FINDERS.values(), ids=registry.FINDERS)
 def test_the_settings_are_the_functions_own(finder):
     arguments = inspect.signature(finder.function).parameters
-    inputs = {"image", "stack", "examples", "channel_axis", "time_axis"}
+    inputs = {"image", "stack", "examples", "channel_axis", "time_axis", "overview"}
     own = {name: argument.default for name, argument in arguments.items() if name not in inputs}
     assert {parameter.name: parameter.default for parameter in finder.parameters} == own
     stored = json.loads(json.dumps(finder.record()))

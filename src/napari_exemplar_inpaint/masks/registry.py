@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from . import dust, nodata, rays, saturation, threshold
+from . import dust, examples, ink, lines, nodata, rays, saturation, threshold
 from .shared.finder import Finder, Hint, Setting
 
 __all__ = ["FINDERS", "Finder", "Hint", "Setting", "from_record", "get"]
 
 FINDERS: dict[str, Finder] = {
-    module.FINDER.name: module.FINDER for module in (rays, nodata, threshold, saturation, dust)
+    module.FINDER.name: module.FINDER
+    for module in (rays, ink, lines, dust, examples, nodata, threshold, saturation)
 }
 
 

@@ -1,6 +1,7 @@
 """Find hot pixels and cosmic rays, in planes, colour mosaics and time-lapses."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...arrays import Array, ArrayLike
 from ..shared.arrays import check_detector, planes_of, time_among_channels
 from ..shared.finder import Finder, Hint, Setting, sigmas_setting, size_setting
 from ..shared.hints import FAINTEST, hint_in_sigmas, says_what_came_closest
-from ..shared.noise import above_background, local_noise, measured, quantum
+from ..shared.noise import above_background, colour_sites, local_noise, measured, quantum
 from ..shared.tiles import in_tiles
 from .shapes import find_rays
 
@@ -17,7 +18,7 @@ _STAY = 3  # what is seen in this many frames running is no ray
 _FLICKER = 3  # the factor by which it may brighten or fade meanwhile
 
 
-def _closest(image: ArrayLike, *, sigmas: float, **options: object) -> Hint:
+def _closest(image: ArrayLike, *, sigmas: float, **options: Any) -> Hint:
     return hint_in_sigmas(_strength(image, sigmas=FAINTEST, **options), "speck")
 
 
@@ -84,26 +85,12 @@ def _search(tile: np.ndarray, sigmas: float, size: int, sign: int) -> np.ndarray
     excess, strength = np.empty(frames.shape), np.empty(frames.shape, np.float16)
     for t, frame in enumerate(frames):
         plane = sign * measured(frame)
-        for site in _colour_sites(plane):
+        for site in colour_sites(plane):
             excess[t][site] = above_background(plane[site], 3 * size)
             strength[t][site] = _rays_in(plane[site], excess[t][site], sigmas, size)
     if len(frames) > 1:
         strength[_stays(excess)] = 0
     return strength.reshape(tile.shape)
-
-
-def _colour_sites(plane: np.ndarray) -> list[tuple[slice, slice]]:
-    """Return the four sites of a raw colour mosaic, or else the whole plane.
-
-    Only in a mosaic does a pixel differ more from its neighbour than from the next but one.
-    """
-    for rows in (plane[::7], plane.T[::7]):  # an odd step meets every site
-        near, far = np.abs(rows[:, 2:] - rows[:, 1:-1]), np.abs(rows[:, 2:] - rows[:, :-2])
-        more, less = np.count_nonzero(near > far), np.count_nonzero(near < far)
-        # A sign test, which chance passes less than once in a million.
-        if min(plane.shape) > 1 and more - less > max(5 * np.sqrt(more + less), near.size / 10):
-            return [np.s_[y::2, x::2] for y in (0, 1) for x in (0, 1)]
-    return [np.s_[:, :]]
 
 
 def _rays_in(plane: np.ndarray, excess: np.ndarray, sigmas: float, size: int) -> np.ndarray:

@@ -69,6 +69,8 @@ class Finder:
         does better if it is told of a time axis.
     needs_colour, needs_examples
         Whether it takes RGB images only, and whether it takes painted examples.
+    takes_overview
+        Whether a coarse level of a pyramid spares it a pass over the whole image.
     """
 
     name: str
@@ -82,6 +84,7 @@ class Finder:
     time: Literal["unused", "optional", "needed"] = "unused"
     needs_colour: bool = False
     needs_examples: bool = False
+    takes_overview: bool = False
 
     def settings(self, given: Settings | None = None) -> dict[str, Any]:
         """Check the given settings, and return all of them as plain JSON values."""
@@ -100,8 +103,8 @@ class Finder:
     def run(self, image: ArrayLike, settings: Settings | None = None, **inputs: Any) -> Array:
         """Return the mask, lazily for a lazy image.
 
-        `inputs` are `channel_axis`, `time_axis` and `examples`. A finder ignores those that it has
-        no use for.
+        `inputs` are `channel_axis`, `time_axis`, `examples` and `overview`. A finder ignores those
+        that it has no use for.
         """
         # Without the wrapper that logs a hint: a front end asks for it, and words it itself.
         return inspect.unwrap(self.function)(image, **self._arguments(settings, **inputs))
@@ -151,12 +154,15 @@ class Finder:
         channel_axis: int | None = None,
         time_axis: int | None = None,
         examples: ArrayLike | None = None,
+        overview: ArrayLike | None = None,
     ) -> dict[str, Any]:
         arguments = {**self.settings(settings), "channel_axis": channel_axis}
         if self.time == "needed" and time_axis is None:
             time_axis = 1 if channel_axis == 0 else 0
         if self.time != "unused":
             arguments["time_axis"] = time_axis
+        if self.takes_overview:
+            arguments["overview"] = overview
         if self.needs_examples:
             if examples is None:
                 raise ValueError("Paint examples first: label 1 on blemishes, 2 on what to keep.")

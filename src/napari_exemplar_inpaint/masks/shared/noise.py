@@ -60,3 +60,17 @@ def local_noise(excess: np.ndarray, radius: int, quantum: float) -> np.ndarray:
         power = ndimage.uniform_filter(np.nan_to_num(excess) ** 2, 2 * radius + 1)
         noise = np.where(noise > 0, noise, np.sqrt(np.maximum(power, np.finfo(float).tiny)))
     return noise
+
+
+def colour_sites(plane: np.ndarray) -> list[tuple[slice, slice]]:
+    """Return the four sites of a raw colour mosaic, or else the whole plane.
+
+    Only in a mosaic does a pixel differ more from its neighbour than from the next but one.
+    """
+    for rows in (plane[::7], plane.T[::7]):  # an odd step meets every site
+        near, far = np.abs(rows[:, 2:] - rows[:, 1:-1]), np.abs(rows[:, 2:] - rows[:, :-2])
+        more, less = np.count_nonzero(near > far), np.count_nonzero(near < far)
+        # A sign test, which chance passes less than once in a million.
+        if min(plane.shape) > 1 and more - less > max(5 * np.sqrt(more + less), near.size / 10):
+            return [np.s_[y::2, x::2] for y in (0, 1) for x in (0, 1)]
+    return [np.s_[:, :]]

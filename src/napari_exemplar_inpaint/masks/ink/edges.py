@@ -1,0 +1,102 @@
+"""Follow each pen mark from its core out to its faint edges.
+
+Optical densities add (Beer and Lambert), so a weighted sum of the three tells how much of one ink
+lies on a pixel. The weights are a matched filter: they answer to the ink's own colour, and as
+little as possible to the tissue around it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..shared.regions import EIGHT, connected, dilated, opened, widened
+from .colours import INVISIBLE, matched_filter
+
+_BODY = 0.2  # ink of this share of a core's density is followed however far it goes
+_SAME_COLOUR = 0.97  # the cosine between two colours
+MARGIN = 2  # pixels, for the last of the blur, and the colour that JPEG spreads
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The pen marks of a plane.
+
+    Attributes
+    ----------
+    labels
+        ``(y, x)``: each mark's number from 1, on the mark and a margin around it.
+    weights
+        ``(mark, 3)``: turns a pixel's densities into that of the mark's ink.
+    limit
+        ``(y, x)``: the ink's density above which a pixel is part of the mark.
+    """
+
+    labels: np.ndarray
+    weights: np.ndarray
+    limit: np.ndarray
+
+
+def follow(density: np.ndarray, cores: np.ndarray, size: int) -> Marks:
+    """Return the whole marks, from the densities ``(3, y, x)`` and the mask of the cores."""
+    pieces, count = ndimage.label(cores, EIGHT)
+    marks = Marks(
+        np.zeros(cores.shape, np.int32), np.zeros((count + 1, 3)), np.zeros(cores.shape, np.float32)
+    )
+    boxes, areas = ndimage.find_objects(pieces), np.bincount(pieces.ravel())
+    for label in 1 + np.argsort(-areas[1:], kind="stable"):
+        tight = boxes[label - 1]
+        if marks.labels[tight][pieces[tight] == label].all():
+            continue  # it is part of a larger mark
+        box = widened(tight, max(40 * size, *(side.stop - side.start for side in tight)))
+        mark, marks.weights[label], limit = _whole_mark(
+            density[:, *box], pieces[box] == label, cores[box], size
+        )
+        new = dilated(mark, MARGIN) & (marks.labels[box] == 0)
+        marks.labels[box][new], marks.limit[box][new] = label, limit[new]
+    return marks
+
+
+def _whole_mark(
+    density: np.ndarray, core: np.ndarray, all_cores: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    width = 2 * core.sum() / max((dilated(core, 1) & ~core).sum(), 1)
+    fringe = int(max(2 * size, min(width, 20 * size) / 2))
+    density = ndimage.uniform_filter(density, (1, 3, 3))
+    clear = ~dilated(all_cores, fringe)
+    around = dilated(core, 4 * fringe) & clear
+    if not around.any():
+        return core, np.ones(3), np.zeros(core.shape)
+    colour = np.median(density[:, core], axis=1) - np.median(density[:, around], axis=1)
+    strength = max(float(np.linalg.norm(colour)), INVISIBLE)
+    colour, background = colour / strength, density[:, around]
+    # The mark's own pale stretches lie around it too, and must not be filtered out.
+    is_other = colour @ background <= _SAME_COLOUR * np.linalg.norm(background, axis=0)
+    weights = matched_filter(colour, background[:, is_other])
+    ink = np.tensordot(weights.astype(np.float32), density, 1)
+
+    level, high = np.quantile(ink[around], (0.5, 0.95))
+    least = np.clip(2 * (high - level), _BODY * strength, strength / 2)
+    for height in (least, 0.6 * strength, np.inf):
+        body = connected(opened(ink > level + height, 3), core)
+        if not opened(body & ~dilated(all_cores, fringe), 3 * int(width) + 4 * size).any():
+            break  # or else it has run out into tissue, which is wider than a pen
+    near = dilated(body, fringe)
+    limit = _background_limit(
+        ink, clear & ~near, 6 * fringe + 1, level, INVISIBLE / max(colour.max(), 0.5)
+    )
+    return connected(opened(near & (ink > limit), 3), body), weights, limit
+
+
+def _background_limit(
+    ink: np.ndarray, clear: np.ndarray, window: int, level: float, least: float
+) -> np.ndarray:
+    """Return what the clear pixels nearby seldom exceed: little on glass, and more on tissue."""
+    share, mean, power = (
+        ndimage.uniform_filter(np.where(clear, values, 0).astype(np.float32), window)
+        for values in (1, ink - level, (ink - level) ** 2)
+    )
+    share = np.maximum(share, 1e-3)
+    mean /= share
+    spread = np.sqrt(np.maximum(power / share - mean**2, 0))
+    return np.asarray(level + mean + np.maximum(2 * spread, least))

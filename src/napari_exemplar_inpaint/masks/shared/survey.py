@@ -1,0 +1,84 @@
+"""Search a plane in two passes, for finders that must see all of it before they mark any of it.
+
+The first pass sums up each tile. The second marks tiles, and reads again only those that it needs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.array.core import slices_from_chunks
+
+from ...arrays import Array
+
+Box = tuple[slice, ...]
+Grid = tuple[tuple[int, ...], ...]  # the tiles' heights, and their widths
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads boxes of a plane when asked.
+
+    Were the chunks inputs of the second pass, dask would keep them all in memory from the first.
+    """
+
+    plane: Array
+
+    def __call__(self, box: Box) -> np.ndarray:
+        part = self.plane[(..., *box)]
+        return part.compute(scheduler="synchronous") if isinstance(part, da.Array) else part
+
+
+def grid_of(shape: tuple[int, ...], side: int) -> Grid:
+    """Cut a plane into square tiles, with smaller ones at its far ends."""
+    return tuple(tuple(min(side, n - start) for start in range(0, n, side)) for n in shape)
+
+
+def summaries(plane: Array, grid: Grid, summarise: Callable[[np.ndarray], Any]) -> list[Any]:
+    """Return what `summarise` makes of each tile of ``(..., y, x)``, row by row.
+
+    The items are delayed if the plane is lazy.
+    """
+    if isinstance(plane, da.Array):
+        tiles = plane.rechunk((*plane.shape[:-2], *grid)).to_delayed().ravel()
+        return [dask.delayed(summarise)(tile) for tile in tiles]
+    return [summarise(plane[(..., *box)]) for box in slices_from_chunks(grid)]
+
+
+def later(plane: Array, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function now, or when needed if the plane is lazy."""
+    return (dask.delayed(function) if isinstance(plane, da.Array) else function)(*arguments)
+
+
+def mark_tiles(
+    plane: Array, grid: Grid, survey: Any, mark: Callable[[Any, Reader, Box], np.ndarray]
+) -> Array:
+    """Join ``mark(survey, read, box)`` of all tiles into the plane's mask."""
+    if isinstance(plane, da.Array):
+        read = dask.delayed(Reader(plane), name=f"reader-{plane.name}", traverse=False)
+        meta = np.empty((0, 0), bool)
+        return da.map_blocks(_mark_block, mark, survey, read, chunks=grid, dtype=bool, meta=meta)
+    mask = np.empty(plane.shape[-2:], bool)
+    for box in slices_from_chunks(grid):
+        mask[box] = mark(survey, Reader(plane), box)
+    return mask
+
+
+def _mark_block(
+    mark: Callable[[Any, Reader, Box], np.ndarray],
+    survey: Any,
+    read: Reader,
+    block_info: Any = None,
+) -> np.ndarray:
+    return mark(survey, read, tuple(slice(*ends) for ends in block_info[None]["array-location"]))
+
+
+def plane_by_plane(find: Callable[..., Array], *channels: Array) -> Array:
+    """Apply `find` to each ``(channel, y, x)`` of some ``(channel, ..., y, x)``."""
+    if channels[0].ndim == 3:
+        return find(*channels)
+    parts = ([array[:, k] for array in channels] for k in range(channels[0].shape[1]))
+    return np.stack([plane_by_plane(find, *part) for part in parts])
