@@ -8,6 +8,7 @@ import numpy as np
 from ...engine.core.scene import LEVELS, Scene
 from ...engine.core.threads import ThreadPool
 from ...methods import temporal
+from ...methods.auto.uncertainty import expected_error
 from ...methods.shared.base import Run
 from ..planning.plan import Job
 from .outcomes import Filled
@@ -21,8 +22,6 @@ def error_bars(
 
     Only the ``"image"`` and ``"mask"`` of the panels are needed, and no pixel under the mask.
     """
-    from ...methods.shared.uncertainty import expected_error
-
     if not len(filled.values):
         return replace(filled, values=filled.values.astype(np.float32))
     window = Window(recipe, job, panels)

@@ -1,0 +1,21 @@
+"""Every constant of the default, with its reason. Lengths are in pixels."""
+
+KNEE = 3.0
+MATCHED = 3
+COVARIANCES = 2
+RELAXATIONS = 4
+KNOWN_SHARE = 0.5
+BLOCK_PIXELS = 256
+BLOCK_SIDE = 16
+RING = {1: 32, 2: 96, 3: 160}
+RING_BASE = 24
+RING_PER_TARGET = 4
+TAPER = 0.2
+LAG_TAPER = 0.8
+SMOOTHING = 2.0
+RESOLVED = 8.0
+SLOPE = 1.5
+NUGGET = 2e-5
+LEVEL = 1.0
+NEAR, FAR = 0.25, 0.6
+RANKS = 3

@@ -1,0 +1,1 @@
+"""Exemplars: find measured pieces of the image that fit the hole."""

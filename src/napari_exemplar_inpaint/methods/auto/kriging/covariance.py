@@ -1,0 +1,176 @@
+"""Measure how pixels vary together around each block.
+
+A covariance is the inverse transform of a power spectrum. No power is negative, so every system
+that is built from it has a solution.
+"""
+
+import math
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ....engine.core.compiling import kernel
+from ....engine.core.resample import Taps, gaussian, resample, window
+from ....engine.core.threads import ThreadPool, spans
+from ....engine.core.vectors import LANES, add, fma, load, splat, total
+from .. import constants
+from ..levels import Level
+from .blocks import Blocks
+from .geometry import Geometry
+
+_BATCH = 1 << 16  # values that are transformed at a time, in the second cache
+
+
+class Covariances(NamedTuple):
+    """Tables by lag, each over its own variance. Neighbouring blocks share theirs."""
+
+    tables: np.ndarray  # flat
+    starts: np.ndarray  # (block, component): where a table starts; the last serves all the rest
+
+
+class _Filters(NamedTuple):
+    taper: np.ndarray  # over the window
+    whitening: np.ndarray  # these three over the spectrum, with a last axis for the batch
+    raw_share: np.ndarray
+    smooth_share: np.ndarray
+    smoothing: list[Taps | None]
+    lag_taper: np.ndarray  # flat
+
+
+def measure(level: Level, blocks: Blocks, geometry: Geometry, threads: ThreadPool) -> Covariances:
+    """Measure the covariances on the level as it is filled so far."""
+    middles = (blocks.low + blocks.high) // 2
+    cells = (middles - middles.min(axis=0)) // geometry.box
+    _, sites, counts = np.unique(
+        cells @ (1 << 40, 1 << 20, 1), return_inverse=True, return_counts=True
+    )
+    centres = np.stack([np.bincount(sites, along) for along in middles.T], axis=1)
+    centres = (centres / counts[:, None]).astype(np.int64)
+    planes = level.components[: constants.COVARIANCES]
+    size, count = math.prod(geometry.window), len(centres) * len(planes)
+    tables = np.empty(count * size + LANES, np.float32)
+    tables[-LANES:] = 0
+    filters = _filters(geometry.window)
+
+    def batch(part: tuple[int, int]) -> None:
+        windows = np.empty((part[1] - part[0], *geometry.window), np.float32)
+        _gather(planes, centres, part[0], filters.taper, windows)
+        lags = _covariances(windows, filters).reshape(len(windows), size)
+        out = tables[part[0] * size : part[1] * size].reshape(lags.shape)
+        _normalise(lags, filters.lag_taper, geometry.centre, constants.NUGGET, constants.LEVEL, out)
+
+    most = max(_BATCH // size // LANES, 1) * LANES
+    threads.map(batch, spans(count, LANES, most))
+    return Covariances(tables, (sites[:, None] * len(planes) + np.arange(len(planes))) * size)
+
+
+def _covariances(windows: np.ndarray, filters: _Filters) -> np.ndarray:
+    """Turn tapered windows (window, z, y, x) into covariances with the lag zero in the middle."""
+    axes = [axis for axis in range(3) if windows.shape[1 + axis] > 1] or [2]
+    spectra = fft.rfftn(windows.transpose(1, 2, 3, 0), axes=axes)
+    power = np.abs(spectra)
+    power *= power
+    # One window's spectrum is as noisy as it is strong, and kriging would carry that noise on as
+    # ripples. It is smoothed where it changes slowly, once its steep fall has been divided out.
+    smooth = resample(power * filters.whitening, filters.smoothing)
+    smooth *= filters.smooth_share
+    power *= filters.raw_share
+    power += smooth
+    lengths = [windows.shape[1 + axis] for axis in axes]
+    spectra = power.transpose(3, 0, 1, 2).astype(np.complex64, order="C")
+    return fft.irfftn(spectra, lengths, [1 + axis for axis in axes], overwrite_x=True)
+
+
+@lru_cache(maxsize=16)
+def _filters(shape: tuple[int, ...]) -> _Filters:
+    def bell(width: float) -> np.ndarray:
+        along = (np.exp(-0.5 * ((np.arange(n) - n // 2) / (width * n)) ** 2) for n in shape)
+        return reduce(np.multiply.outer, along).astype(np.float32)
+
+    halved = max((axis for axis in range(3) if shape[axis] > 1), default=2)
+    cycles = [(fft.rfftfreq if k == halved else fft.fftfreq)(n) * n for k, n in enumerate(shape)]
+    squares = reduce(np.add.outer, [np.square(along) for along in cycles])
+    whitening = (squares + 2) ** constants.SLOPE
+    scale = max(shape) / 64
+    smooth_share = squares / (squares + (constants.RESOLVED * scale) ** 2)
+    signs = np.cos(np.pi * reduce(np.add.outer, cycles))  # move the lag zero to the middle
+    weights = gaussian(
+        constants.SMOOTHING * math.sqrt(scale), round(2 * constants.SMOOTHING * math.sqrt(scale))
+    )
+    smoothing = [
+        window(len(along), weights) if axis == halved else _around(len(along), weights)
+        for axis, along in enumerate(cycles)
+    ]
+    shares = (whitening, signs * (1 - smooth_share), signs * smooth_share / whitening)
+    whitening, raw_share, smooth_share = (each[..., None].astype(np.float32) for each in shares)
+    lag_taper = bell(constants.LAG_TAPER).reshape(-1)
+    return _Filters(bell(constants.TAPER), whitening, raw_share, smooth_share, smoothing, lag_taper)
+
+
+def _around(length: int, weights: np.ndarray) -> Taps | None:
+    """Average with centred `weights` along a periodic axis."""
+    if length == 1:
+        return None
+    inputs = (np.arange(length)[:, None] + np.arange(len(weights)) - len(weights) // 2) % length
+    order = inputs.argsort(axis=1, kind="stable")
+    shares = (weights / weights.sum()).astype(np.float32)[order]
+    return Taps(np.take_along_axis(inputs, order, axis=1), shares)
+
+
+@kernel
+def _mirror(index: int, length: int) -> int:
+    if 0 <= index < length:
+        return index
+    period = max(2 * length - 2, 1)
+    return min(index % period, -index % period)
+
+
+@kernel
+def _gather(
+    planes: np.ndarray, centres: np.ndarray, first: int, taper: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` (window, z, y, x) with tapered windows about their own means.
+
+    Windows are numbered from `first`, plane by plane within each of `centres` (site, axis).
+    """
+    count, depth, height, width = planes.shape
+    deep, high, wide = taper.shape
+    for n in range(len(out)):
+        centre, plane, result = centres[(first + n) // count], planes[(first + n) % count], out[n]
+        left = centre[2] - wide // 2
+        for k in range(deep):
+            z = _mirror(centre[0] - deep // 2 + k, depth)
+            for j in range(high):
+                row, line = plane[z, _mirror(centre[1] - high // 2 + j, height)], result[k, j]
+                if left >= 0 and left + wide <= width:
+                    for i in range(wide):
+                        line[i] = row[np.uint64(left + i)]
+                else:
+                    for i in range(wide):
+                        line[i] = row[_mirror(left + i, width)]
+        sums = weights = splat(0)
+        for start in range(0, taper.size - LANES + 1, LANES):
+            sums = fma(load(result, start), load(taper, start), sums)
+            weights = add(weights, load(taper, start))
+        mean = total(sums) / total(weights) if taper.size >= LANES else result[0, 0, 0]
+        for k in range(deep):
+            for j in range(high):
+                line, weight = result[k, j], taper[k, j]
+                for i in range(wide):
+                    line[i] = (line[i] - mean) * weight[i]
+
+
+@kernel
+def _normalise(
+    lags: np.ndarray, taper: np.ndarray, centre: int, nugget: float, level: float, out: np.ndarray
+) -> None:
+    """Scale `lags` (window, lag) to a variance of one; add white noise and an unknown level."""
+    for n in range(len(lags)):
+        row, result, offset = lags[n], out[n], np.float32(level)
+        is_flat = not row[centre] > 1e-30
+        scale = np.float32(0 if is_flat else 1 / row[centre])
+        for lag in range(len(row)):
+            result[lag] = row[lag] * scale * taper[lag] + offset
+        result[centre] = 1 + nugget + level
