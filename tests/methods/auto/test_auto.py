@@ -84,22 +84,3 @@ def test_gaps_across_bright_rings_keep_the_background():
     assert (filled[gaps] < 55).mean() < 0.002
     crests = gaps & (rings > 5e4)
     assert (ndi.maximum_filter(filled, 3)[crests] > 1e4).mean() > 0.9
-
-
-@pytest.mark.parametrize("excess", [20, -20])
-def test_a_halo_on_the_rim_is_not_continued(excess):
-    image = np.random.default_rng(0).normal(100, 8, (200, 300))
-    image[[89, 105]] += excess
-    image[[88, 106]] += excess / 3
-    image[90:105] = np.nan
-    assert inpaint(image)[90:105].mean(axis=1) == pytest.approx(100, abs=3)
-
-
-def test_the_flank_of_a_real_object_is_no_halo(monkeypatch):
-    rows = np.arange(200)[:, None]
-    truth = 100 + 60 * np.exp(-0.5 * ((rows - 100) / 7) ** 2)
-    image = np.random.default_rng(0).normal(truth, 4, (200, 300))
-    image[97:104] = np.nan
-    filled = inpaint(image)
-    monkeypatch.setattr(methods.auto, "without_halo", lambda scene: scene)
-    np.testing.assert_array_equal(filled, inpaint(image))

@@ -81,11 +81,11 @@ def _cover(blocks: Blocks, rows: np.ndarray, deep: int, high: int, wide: int) ->
 def waves(blocks: Blocks, ranks: np.ndarray) -> list[np.ndarray]:
     """Stamp each block with a wave, later than those of its neighbours of lower rank.
 
-    Returns the blocks of each wave, from wave 1 on.
+    Returns the blocks of each wave, in order.
     """
     numbers = np.empty(len(ranks), np.uint8)
     _colour(blocks, np.argsort(ranks, kind="stable"), ranks, numbers)
-    return [np.flatnonzero(numbers == wave) for wave in range(1, numbers.max() + 1)]
+    return [np.flatnonzero(numbers == wave) for wave in np.unique(numbers)]
 
 
 @kernel

@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 
 def reach(level: Level) -> float:
     """Give the depth from which a level's own rings say nothing."""
-    return constants.FAR * geometry(level).reach
+    return constants.TOP * geometry(level).reach
 
 
 def levels_needed(levels: list[Level]) -> int:
@@ -46,7 +46,9 @@ def closest(
     weight = np.ones(values.shape[1], np.float32)
     if coarse is not None:
         near, far = constants.NEAR * sizes.reach, constants.FAR * sizes.reach
-        weight = np.clip((far - level.depth) / np.float32(far - near), 0, 1)
+        weight = np.clip((far - level.depth) / np.float32(far - near), 0, 1) ** constants.SHAPE
+        if constants.PRIOR:
+            level.put(values + (1 - weight) * (coarse.values - values))
     if weight.any():
         blocks = cover(level, sizes.side, np.flatnonzero(weight))
         covariances = covariance.measure(level, blocks, sizes, threads)

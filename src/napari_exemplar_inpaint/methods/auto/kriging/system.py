@@ -20,6 +20,7 @@ class System(NamedTuple):
     """One thread's room to work on a block. A pixel is held as a lag and as a point."""
 
     counts: np.ndarray  # targets; ring; the ring's pixels beside a target; rows of the matrix
+    extent: np.ndarray  # (low or high, axis): a box that holds the targets and the ring
     lags: np.ndarray  # the targets, then other pixels in order of distance
     points: np.ndarray
     ring_lags: np.ndarray
@@ -38,6 +39,7 @@ def new_system(geometry: Geometry) -> System:
     pixels = np.empty((4, math.prod(geometry.box) + LANES), np.int64)
     return System(
         np.zeros(4, np.int64),
+        np.empty((2, 3), np.int64),
         pixels[0],
         pixels[1],
         pixels[2],
@@ -60,6 +62,9 @@ def _open_box(blocks: Blocks, block: int, wave: int, geometry: Geometry, system:
     z = min(max((low[0] + end[0] - deep) // 2, 0), depth - deep)
     y = min(max((low[1] + end[1] - high) // 2, 0), height - high)
     x = min(max((low[2] + end[2] - wide) // 2, 0), width - wide)
+    extent = system.extent
+    extent[0, 0], extent[0, 1], extent[0, 2] = z, y, x
+    extent[1, 0], extent[1, 1], extent[1, 2] = z + deep, y + high, x + wide
     corner = ((deep > 1) * rows + (high > 1)) * columns + (wide > 1)  # inside a closed border
     for k in range(deep):
         for j in range(high):
@@ -83,7 +88,7 @@ def find_ring(blocks: Blocks, block: int, wave: int, geometry: Geometry, system:
     seen = targets = _open_box(blocks, block, wave, geometry, system)
     wanted = min(geometry.ring_base + geometry.ring_per_target * targets, geometry.ring)
     layers[0], layers[1] = 0, targets
-    found = before = touching = 0
+    found = before = touching = reached = 0
     for distance in range(1, len(layers) - 1):
         before = found
         for move in geometry.moves:
@@ -101,6 +106,7 @@ def find_ring(blocks: Blocks, block: int, wave: int, geometry: Geometry, system:
                 system.ring_points[np.uint64(found)] = point
                 found += state == _USABLE
         layers[distance + 1] = seen
+        reached = distance
         touching = found if distance <= 2 else touching
         if found >= wanted:
             break
@@ -110,6 +116,10 @@ def find_ring(blocks: Blocks, block: int, wave: int, geometry: Geometry, system:
             system.ring_lags[n] = system.ring_lags[kept]
             system.ring_points[n] = system.ring_points[kept]
         found = wanted
+    for axis in range(3):  # a step is at least two half pixels long
+        extent, margin = system.extent, reached // 2
+        extent[0, axis] = max(extent[0, axis], blocks.low[block, axis] - margin)
+        extent[1, axis] = min(extent[1, axis], blocks.high[block, axis] + margin)
     counts = system.counts
     counts[TARGETS], counts[RING], counts[TOUCHING] = targets, found, min(touching, found)
     counts[SIZE] = -(-found // LANES) * LANES
