@@ -168,11 +168,16 @@ def load_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     ValueError
         If the file is damaged, or from a newer release.
     """
+    return parse_settings(Path(path).read_bytes(), f"The settings file {path}")
+
+
+def parse_settings(content: bytes, what: str) -> dict[str, Any]:
+    """Check the content of a record's file, which errors call `what`."""
     try:
-        settings = json.loads(Path(path).read_bytes())  # bytes, so that a byte-order mark counts
+        settings = json.loads(content)  # as bytes, so that a byte-order mark counts
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"The settings file {path} is damaged: it isn't JSON ({error}).") from None
-    _check(settings, f"The settings file {path}")
+        raise ValueError(f"{what} is damaged: it isn't JSON ({error}).") from None
+    _check(settings, what)
     return settings
 
 

@@ -26,7 +26,7 @@ def with_axes(image: ImageFile, letters: str | None) -> ImageFile:
             f" needs a different one of t, c, z, y, x for each axis of shape {shape}; "
             f"got {letters}.",
         )
-    return renamed(image, axes)
+    return dataclasses.replace(renamed(image, axes), is_movie=True)
 
 
 def with_channels(image: ImageFile, given: Any) -> ImageFile:
@@ -59,7 +59,7 @@ def roles(image: ImageFile, given: Mapping[str, Any], repeated: set[int]) -> dic
     if "time_axis" in given:
         time = _one("time_axis", given["time_axis"], axes)
     else:
-        time = _time_axis(axes, shape, stack)
+        time = _time_axis(axes, shape, stack) if image.is_movie else None
     others = [axis for axis in range(len(axes)) if axis not in (channel, time)]
     if stack is None:
         in_space = [
@@ -116,7 +116,7 @@ def _one(option: str, given: Any, axes: str) -> int | None:
 
 def _spacing(geometry: Geometry, spatial: list[int]) -> list[float] | None:
     """Return the file's voxel size, if the patches are 3D and it is known in one unit."""
-    space = geometry.take(spatial)
+    space = geometry.take(spatial).in_one_unit()
     if sorted(space.axes) != list("xyz") or len(set(space.units)) > 1:
         return None
     return [abs(size) for size in space.scale] if len(set(space.scale)) > 1 else None

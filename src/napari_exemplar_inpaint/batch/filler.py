@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -12,8 +11,9 @@ from ..api import solve
 from ..arguments import check
 from ..arrays import Array
 from ..files import formats
+from ..files.addresses import Address
 from ..files.blocks import Progress, part_of
-from ..files.colours import in_colour
+from ..files.colours import for_filling
 from ..files.image_file import ImageFile, as_lazy, unnamed_axes
 from ..files.masks import line_up, read_mask, without_colour
 from ..files.outputs import Output
@@ -22,22 +22,22 @@ from ..holes import pixels_to_fill
 from ..settings import fits
 from ..solution import Solution
 from . import axes as axis_options
-from .finding import Search
+from .finding import MaskSearch
 from .instructions import EXTRAS, Instructions
-from .items import Item, file_for, is_folder
+from .items import Item, file_for, is_shared
 
 
 @dataclass(frozen=True)
 class Prepared:
     """An image that has been read, with the arguments of `solve` and more for its record."""
 
-    path: Path
+    path: Address
     file: ImageFile
     image: Array
     mask: Array | None
     options: dict[str, Any]
     extras: dict[str, Any]
-    search: Search | None
+    search: MaskSearch | None
 
 
 class Filler:
@@ -51,30 +51,38 @@ class Filler:
         Called with a file and what the user should know about it.
     """
 
-    def __init__(self, instructions: Instructions, tell: Callable[[Path, str], None]) -> None:
+    def __init__(self, instructions: Instructions, tell: Callable[[Address, str], None]) -> None:
         self._instructions, self._tell = instructions, tell
+        self._told: set[str] = set()
         self._mask = lru_cache(maxsize=2)(self._read_mask)
 
-    def read_shared(self, items: Iterable[Item]) -> list[Path]:
+    def read_shared(self, items: Iterable[Item]) -> list[Address]:
         """Read the masks that all images share, so that a bad one is one error.
 
         Returns every input, which no output may replace.
         """
         items = list(items)
         masks = (items[0].mask, self._instructions.source)
-        shared = [path for path in masks if isinstance(path, Path) and not is_folder(path)]
+        shared = [path for path in masks if isinstance(path, Address) and is_shared(path)]
         for path in shared:
             self._mask(path)
         arrays = [self._instructions.examples, *self._instructions.array_files.values()]
-        files = [path for path in arrays if path and not is_folder(path)]
+        files = [path for path in arrays if path and is_shared(path)]
         return [*(item.image for item in items), *shared, *files]
+
+    def own_inputs(self, item: Item) -> list[Address | None]:
+        """Return the masks and examples that are one image's alone."""
+        given = (item.mask, self._instructions.source, self._instructions.examples)
+        return [
+            file_for(item.image, path)
+            for path in given
+            if isinstance(path, Address) and not is_shared(path)
+        ]
 
     def prepare(self, item: Item) -> Prepared:
         """Read an image and its mask; a large one only lazily."""
         instructions = self._instructions
-        file = formats.read(item.image)
-        if "tiff" not in file.headers:  # a TIFF's palette only displays measured values
-            file = in_colour(file)
+        file = _for_filling(formats.read(item.image), item.output)
         given = instructions.options(file.data.shape)
         if not fits(instructions.saved, file.data.shape):
             self._tell(item.image, "The settings are for other axes, so its own are used.")
@@ -89,11 +97,13 @@ class Filler:
         image = as_lazy(file.data) if instructions.lazy else file.data
         joint = axis_options.has_joint_channels(given)
         mask, repeated = self._lined_up(item.mask_file() or instructions.mask, file, joint)
-        arrays = {name: self._read_array(name, file) for name in instructions.array_files}
+        source = instructions.source
+        source = file_for(item.image, source) if isinstance(source, Address) else source
+        arrays = {name: self._read_array(name, file, item) for name in instructions.array_files}
         options = {
             "method": instructions.method(**instructions.parameters, **arrays),
             **axis_options.roles(file, given, repeated),
-            "source": self._lined_up(instructions.source, file, joint)[0],
+            "source": self._lined_up(source, file, joint)[0],
             "nodata": [*(given.get("nodata") or ()), *file.nodata] or None,
             "seed": given.get("seed", 0),
             "workers": instructions.workers,
@@ -102,7 +112,7 @@ class Filler:
         if given.get("find"):
             examples = file_for(item.image, instructions.examples)
             painted = self._read_labels(examples, file) if examples else None
-            search = Search(given["find"], image, file.geometry.axes, options, painted)
+            search = MaskSearch(given["find"], image, file.geometry.axes, options, painted)
             if mask is not None:
                 check(image, mask, options)  # one that doesn't fit is explained before any search
             mask, repeated = search.mask(mask, repeated)
@@ -124,46 +134,45 @@ class Filler:
         elif solution.filled_fraction > 0.5:
             self._tell(prepared.path, "More than half of it is filled. Is the mask inverted?")
         record = record_of(solution, **prepared.extras, **more)
-        try:
-            output.write(solution, prepared.file, record, part_of(progress, share, 1))
-        except OSError as error:
-            if error.errno and not error.filename:  # as when the disk is full
-                error.filename = str(output.path)
-            raise
-        if formats.extension(output.path) in (".jpg", ".jpeg"):
-            self._tell(output.path, "JPEG changes pixels outside the mask too; PNG doesn't.")
+        for note in output.write(solution, prepared.file, record, part_of(progress, share, 1)):
+            if note not in self._told:  # a format lacks the same things for every file
+                self._told.add(note)
+                self._tell(output.path, note)
         return solution
 
-    def _read_mask(self, path: Path) -> ImageFile:
+    def _read_mask(self, path: Address) -> ImageFile:
         mask = read_mask(path, self._instructions.options().get("mask_threshold"))
         for note in mask.notes:
             self._tell(path, note)
         return mask
 
     def _lined_up(
-        self, mask: Array | Path | None, file: ImageFile, joint: bool
+        self, mask: Array | Address | None, file: ImageFile, joint: bool
     ) -> tuple[Array | None, set[int]]:
         """Return a mask on the image's axes, and the axes along which it was repeated."""
         if mask is None:
             return None, set()
         if not joint:  # channels that are filled one by one are planes like any others
             file = axis_options.renamed(file, file.geometry.axes.replace("c", "q"))
-        if isinstance(mask, Path):
+        if isinstance(mask, Address):
             return line_up(self._mask(mask), file)
         return line_up(ImageFile(mask, unnamed_axes(mask.ndim)), file)
 
-    def _read_array(self, name: str, file: ImageFile) -> Array:
+    def _read_array(self, name: str, file: ImageFile, item: Item) -> Array:
         over = next(p.over for p in self._instructions.method.parameters() if p.name == name)
         path = self._instructions.array_files[name]
         if over != "image":
             return self._read_labels(path, file)
-        array = formats.read(path)
-        return (array if "tiff" in array.headers else in_colour(array)).data
+        return _for_filling(formats.read(path), item.output).data
 
-    def _read_labels(self, path: Path, file: ImageFile) -> Array:
+    def _read_labels(self, path: Address, file: ImageFile) -> Array:
         labels = formats.read(path)
         # A palette's indices are the labels.
         return line_up(without_colour(labels) if labels.colour else labels, file)[0]
+
+
+def _for_filling(file: ImageFile, output: Output | None) -> ImageFile:
+    return output.prepare(file) if output else for_filling(file, "tiff" in file.headers)
 
 
 def _why_nothing(prepared: Prepared) -> str:

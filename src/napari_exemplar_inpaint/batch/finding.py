@@ -15,7 +15,7 @@ from ..masks import registry
 
 
 @dataclass(frozen=True)
-class Search:
+class MaskSearch:
     """The finders of a record, set to look at one image.
 
     Attributes

@@ -4,12 +4,12 @@ import os
 from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, Literal
 
 from .. import settings
 from ..arguments import as_array
 from ..arrays import Array, ArrayLike
+from ..files.addresses import Address, as_address
 from ..files.outputs import Output, identities
 from ..tiling.running.progress import Progress
 from . import items
@@ -21,8 +21,8 @@ from .instructions import Instructions, check_extras
 class Outcome:
     """What became of one image. It is skipped if its output exists."""
 
-    image: Path
-    output: Path
+    image: Address
+    output: Address
     status: Literal["written", "skipped", "failed"] = "skipped"
     filled_count: int = 0
     error: Exception | None = None
@@ -60,7 +60,7 @@ def fill_folder(
     check_extras(record, "The settings record")
     mask, source = _file_or_array(mask, "mask"), _file_or_array(source, "source")
     method = settings.to_options(record, source=source)["method"]
-    mask_path = mask if isinstance(mask, Path) else None
+    mask_path = mask if isinstance(mask, Address) else None
     instructions = Instructions(
         type(method),
         record["parameters"],
@@ -68,13 +68,14 @@ def fill_folder(
         mask=None if mask_path else mask,
         source=source,
     )
-    images = items.images_in(Path(folder))
+    origin, target = as_address(folder), as_address(out_folder)
+    images = items.images_in(origin)
     if not images:
-        raise ValueError(f"There are no images in {folder}.")
-    if Path(out_folder).resolve() == Path(folder).resolve():
+        raise ValueError(f"There are no images in {origin}.")
+    if target.resolve() == origin.resolve():
         raise ValueError("The results need a folder of their own, not that of the images.")
-    images = items.without(images, [path for path in (mask, source) if isinstance(path, Path)])
-    outputs = [Output(path, mask=True) for path in items.paths_in(Path(out_folder), images)]
+    images = items.without(images, [path for path in (mask, source) if isinstance(path, Address)])
+    outputs = [Output(path, mask=True) for path in items.paths_in(target, images)]
     batch = [items.Item(image, mask_path, out) for image, out in zip(images, outputs, strict=True)]
 
     notes: list[str] = []
@@ -86,7 +87,7 @@ def fill_folder(
         outcome, report = Outcome(item.image, output.path), reporter.reporter(1 / len(batch))
         try:
             if not output.path.exists():
-                output.check_paths(ChainMap(protected, identities([item.mask_file()])))
+                output.check_paths(ChainMap(protected, identities(filler.own_inputs(item))))
                 solution = filler.fill(filler.prepare(item), output, report)
                 outcome.status, outcome.filled_count = "written", solution.filled_count
         except Exception as error:
@@ -99,7 +100,7 @@ def fill_folder(
     return outcomes
 
 
-def _file_or_array(value: Any, name: str) -> Array | Path | None:
+def _file_or_array(value: Any, name: str) -> Array | Address | None:
     if isinstance(value, str | os.PathLike):
-        return Path(value)
+        return as_address(value)
     return None if value is None else as_array(value, name) != 0

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from ..arguments import RECORDED
 from ..arrays import Array
+from ..files.addresses import Address
 from ..masks import registry
 from ..methods import Method
 from ..settings import fits
@@ -39,12 +39,12 @@ class Instructions:
 
     method: type[Method]
     parameters: Mapping[str, Any]
-    array_files: Mapping[str, Path] = field(default_factory=dict)
+    array_files: Mapping[str, Address] = field(default_factory=dict)
     saved: dict[str, Any] = field(default_factory=dict)
     given: Mapping[str, Any] = field(default_factory=dict)
     mask: Array | None = None
-    source: Array | Path | None = None
-    examples: Path | None = None
+    source: Array | Address | None = None
+    examples: Address | None = None
     workers: int | None = None
     lazy: bool = False
 

@@ -6,11 +6,11 @@ import json
 import re
 import textwrap
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import methods
 from .._version import __version__
+from ..files.addresses import Address, as_address
 from ..files.formats import EXTENSIONS
 from ..masks import registry
 from ..methods.shared.parameters import Parameter
@@ -20,12 +20,15 @@ _PREFIX = "parameter "
 _LISTS = ("--nodata", "--spacing", "--stack-axes", "--wrap-axes")
 _DESCRIPTION = """\
 Fill the masked pixels of images with texture from elsewhere in each image.
-Reads and writes TIFF, PNG, JPEG, NPY, zarr, OME-Zarr, FITS and MRC.
+Reads and writes TIFF and slides, PNG, JPEG, NPY, FITS, MRC, HDF5, zarr and
+OME-Zarr; the last two also at addresses such as s3://bucket/name.zarr.
+FILE[NAME] chooses a FITS extension, a TIFF series or an HDF5 dataset.
 
 examples:
   exemplar-inpaint slide.tif pen.png -o clean.tif
   exemplar-inpaint frames/ dust.png -o clean/         one mask for a folder
   exemplar-inpaint night/ --find rays -o clean/       no mask file
+  exemplar-inpaint 'a.fits[SCI]' 'a.fits[DQ]' -o clean.fits
   exemplar-inpaint frame.tif --nodata=-1,-2 -o clean.tif
   exemplar-inpaint stack.tif torn.tif --stack-axes none -o clean.ome.zarr
 """
@@ -43,6 +46,13 @@ def _at_least(minimum: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def _address(text: str) -> Address:
+    try:
+        return as_address(text)
+    except ValueError as error:  # argparse would repeat the text, with any password in it
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
 
 
 def _numbers(text: str) -> list[float]:
@@ -66,20 +76,22 @@ def _general_parser() -> _Parser:
     add = parser.add_argument_group("input").add_argument
     add("paths", nargs="*", metavar="IMAGE, MASK",
         help="image files or folders, then the mask: non-zero means fill. A folder of masks is "
-        "matched by name. Without a mask, NaN, infinite and --nodata pixels are filled")
-    add("--mask", type=Path, metavar="FILE", help="the mask; all other paths are then images")
+        "matched by name, and a bare [NAME] is that part of each image's own file. Without a "
+        "mask, NaN, infinite and --nodata pixels are filled")
+    add("--mask", type=_address, metavar="FILE", help="the mask; all other paths are then images")
     add("--no-mask", action="store_true", help="all paths are images")
     add("--find", action="append", metavar="FINDER",
         help="make the mask with a finder listed below, as in rays or rays:sigmas=4,size=2. It may "
         "be repeated. All paths are then images, and --mask adds to what is found")
-    add("--examples", type=Path, metavar="FILE",
+    add("--examples", type=_address, metavar="FILE",
         help="labels for --find examples: 1 on blemishes, 2 on what to keep")
     add("--nodata", type=_numbers, action="extend", metavar="V,...",
         help='values that mean "not measured": never copied, and filled if there is no mask')
     add("--grow", type=_at_least(0), metavar="N", help="widen the mask by N pixels")
     add("--mask-threshold", type=float, metavar="V",
         help="mask values above V count (default: 0, or half the peak if it is JPEG or soft-edged)")
-    add("--source", type=Path, metavar="FILE", help="a mask of where patches may be copied from")
+    add("--source", type=_address, metavar="FILE",
+        help="a mask of where patches may be copied from")
 
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", metavar="OUT",
@@ -89,6 +101,8 @@ def _general_parser() -> _Parser:
         help="the extension within a folder, such as tif or ome.zarr (default: each input's)")
     add("--save-mask", action="store_true", help="also write the mask of what was filled")
     add("--save-nnf", action="store_true", help="also write the offset to each pixel's source")
+    add("--save-uncertainty", action="store_true",
+        help="also write the expected error of each filled value")
     add("--overwrite", action="store_true", help="replace outputs that exist; never an input")
 
     add = parser.add_argument_group("axes (default: what the file says)").add_argument
@@ -105,7 +119,7 @@ def _general_parser() -> _Parser:
     add = parser.add_argument_group("method").add_argument
     add("--method", metavar="NAME", help="one of those listed below (default: auto)")
     add("--seed", type=_at_least(0), metavar="N", help="another seed, another fill (default: 0)")
-    add("--settings", type=Path, metavar="FILE",
+    add("--settings", type=_address, metavar="FILE",
         help="repeat a saved .settings.json; other options override it")
     add("--validate", action="store_true",
         help="try the method on measured pixels in holes like the mask's, and print its errors; "
@@ -167,7 +181,7 @@ def value_of(parameter: Parameter, text: str) -> Any:
     if parameter.optional and text.lower() == "none":
         return None
     if parameter.kind == "array":
-        return Path(text)
+        return as_address(text)
     value: Any = text
     try:
         if parameter.kind == "structure":

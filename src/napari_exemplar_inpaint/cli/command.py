@@ -8,7 +8,6 @@ import traceback
 import warnings
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import dask
 from tqdm import tqdm
@@ -16,6 +15,7 @@ from tqdm import tqdm
 from ..batch.filler import Filler
 from ..batch.items import Item
 from ..errors import NoRoomError, Option, WordedError
+from ..files.addresses import Address, redacted, split_part
 from ..files.blocks import Progress
 from ..files.outputs import identities
 from ..validation import validate
@@ -67,10 +67,11 @@ def _fill_all(items: list[Item], filler: Filler, arguments: argparse.Namespace) 
         return _FAILED
     failures = 0
     for number, item in enumerate(items, 1):
-        label = item.image.name + (f" ({number}/{len(items)})" if len(items) > 1 else "")
+        count = f" ({number}/{len(items)})" if len(items) > 1 else ""
+        label = split_part(item.image)[0].name + count
         try:
             if item.output:
-                item.output.check_paths(ChainMap(protected, identities([item.mask_file()])))
+                item.output.check_paths(ChainMap(protected, identities(filler.own_inputs(item))))
             _fill_one(item, label, filler, arguments)
         except Exception as error:  # whatever is wrong with one file, the others go on
             _report(error, arguments.traceback, item.image)
@@ -137,7 +138,7 @@ def _scheduler(arguments: argparse.Namespace) -> Iterator[None]:
         yield
 
 
-def _note(path: Path, note: str) -> None:
+def _note(path: Address, note: str) -> None:
     _say(f"note: {path}: {note}")
 
 
@@ -146,17 +147,18 @@ def _print(line: str) -> None:
 
 
 def _say(message: str) -> None:
-    tqdm.write(f"{PROGRAM}: {' '.join(message.splitlines())}", sys.stderr)
+    tqdm.write(f"{PROGRAM}: {' '.join(redacted(message).splitlines())}", sys.stderr)
 
 
-def _report(error: Exception, with_traceback: bool, path: Path | None = None) -> None:
+def _report(error: Exception, with_traceback: bool, path: Address | None = None) -> None:
     if with_traceback:
-        traceback.print_exception(error)
+        print(redacted("".join(traceback.format_exception(error))), end="", file=sys.stderr)
     message = error.worded(_as_flag) if isinstance(error, WordedError) else str(error)
     message = message or type(error).__name__
     if not isinstance(error, _EXPECTED):
         message = f"unexpected {type(error).__name__}: {message} (--traceback shows where)"
-    _say(f"error: {path}: {message}" if path and str(path) not in message else f"error: {message}")
+    is_unnamed = path is not None and str(split_part(path)[0]) not in message
+    _say(f"error: {path}: {message}" if is_unnamed else f"error: {message}")
 
 
 def _as_flag(option: Option) -> str:

@@ -2,19 +2,19 @@
 
 import argparse
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 from .. import methods
 from .._version import __version__
 from ..batch.instructions import NAMES, Instructions, check_extras
+from ..files.addresses import Address
 from ..masks import registry
-from ..settings import load_settings
+from ..settings import parse_settings
 from .arguments import finder_record, flag, value_of
 
 
 def instructions_from(
-    arguments: argparse.Namespace, tell: Callable[[Path, str], None]
+    arguments: argparse.Namespace, tell: Callable[[Address, str], None]
 ) -> Instructions:
     """Check the options once, for all files. `tell` takes a file and a note about it."""
     saved = _load(arguments, tell) if arguments.settings else {}
@@ -40,9 +40,9 @@ def instructions_from(
     )
 
 
-def _load(arguments: argparse.Namespace, tell: Callable[[Path, str], None]) -> dict[str, Any]:
+def _load(arguments: argparse.Namespace, tell: Callable[[Address, str], None]) -> dict[str, Any]:
     path = arguments.settings
-    saved = load_settings(path)
+    saved = parse_settings(path.read_bytes(), f"The settings file {path}")
     check_extras(saved, f"The settings file {path}")
     if saved.get("source") and not arguments.source:
         raise ValueError(f"{path} was made with a source mask; give it as --source.")
@@ -55,7 +55,7 @@ def _load(arguments: argparse.Namespace, tell: Callable[[Path, str], None]) -> d
 
 def _parameters(
     method: type[methods.Method], recorded: Mapping[str, Any], texts: Mapping[str, str]
-) -> tuple[dict[str, Any], dict[str, Path]]:
+) -> tuple[dict[str, Any], dict[str, Address]]:
     """Return the method's plain parameters, and the files of those that are arrays."""
     known = {parameter.name: parameter for parameter in method.parameters()}
     for name in {*recorded, *texts} - set(known):
@@ -64,6 +64,6 @@ def _parameters(
     values = dict(recorded) | {name: value_of(known[name], text) for name, text in texts.items()}
     files = {n: v for n, v in values.items() if known[n].kind == "array" and v is not None}
     for name, path in files.items():
-        if not isinstance(path, Path):
+        if not isinstance(path, Address):
             raise ValueError(f"The settings were made with an array; give {flag(name)} FILE.")
     return {name: value for name, value in values.items() if name not in files}, files

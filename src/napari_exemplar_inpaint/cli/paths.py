@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..batch.items import Item, images_in, is_folder, paths_in, without
 from ..files import formats
+from ..files.addresses import Address, as_address, split_part, with_part
 from ..files.outputs import Output
 
 
@@ -18,9 +19,10 @@ def items_from(arguments: argparse.Namespace, has_finder: bool) -> list[Item]:
     if mask and arguments.no_mask:
         raise ValueError("--mask and --no-mask exclude each other.")
     if mask is None and not (arguments.no_mask or has_finder) and len(words) > 1:
-        mask = Path(words.pop()).expanduser()
-    images = [image for word in words for image in _expand(word)]
-    many = [Path(word).expanduser() for word in words] != images[:1]
+        mask = as_address(words.pop())
+    given = [as_address(word) for word in words]
+    images = [image for address in given for image in _expand(address)]
+    many = given != images[:1]
     if many:
         images = without(images, (mask, arguments.source, arguments.examples))
     if not arguments.output:
@@ -28,30 +30,31 @@ def items_from(arguments: argparse.Namespace, has_finder: bool) -> list[Item]:
     wishes = {
         "mask": arguments.save_mask,
         "nnf": arguments.save_nnf,
+        "uncertainty": arguments.save_uncertainty,
         "overwrite": arguments.overwrite,
     }
     paths = _outputs(arguments, images, many, has_finder)
     return [Item(image, mask, Output(p, **wishes)) for image, p in zip(images, paths, strict=True)]
 
 
-def _expand(word: str) -> list[Path]:
+def _expand(address: Address) -> list[Address]:
     """Return the images that an argument stands for. Windows leaves patterns to the program."""
-    path = Path(word).expanduser()
+    path, part = split_part(address)
     if is_folder(path):
         found = images_in(path)
-    elif not path.exists() and {"*", "?"} & set(word):
+    elif isinstance(path, Path) and not path.exists() and {"*", "?"} & set(str(path)):
         found = [Path(name) for name in sorted(glob.glob(str(path)))]
     else:
-        return [path]
+        return [address]
     if not found:
-        raise ValueError(f"There are no images in {word}.")
-    return found
+        raise ValueError(f"There are no images in {path}.")
+    return [with_part(file, part) for file in found]
 
 
 def _outputs(
-    arguments: argparse.Namespace, images: list[Path], many: bool, has_finder: bool
-) -> list[Path]:
-    out = Path(arguments.output).expanduser()
+    arguments: argparse.Namespace, images: list[Address], many: bool, has_finder: bool
+) -> list[Address]:
+    out = as_address(arguments.output)
     if formats.extension(out) and not (out.is_dir() and not formats.is_image(out)):
         if len(images) > 1:
             hint = " With a finder, give a mask as --mask FILE." if has_finder else ""

@@ -182,6 +182,15 @@ def split_part(address: Address) -> tuple[Address, str | None]:
     return Path(match[1]), match[2].replace(os.sep, "/")
 
 
+def with_part(file: Address, part: str | None) -> Address:
+    """Return ``file[part]``, or the file itself if there is no part."""
+    if part is None:
+        return file
+    if isinstance(file, RemotePath):
+        return replace(file, shown=f"{file}[{part}]", path=f"{file.path}[{part}]")
+    return Path(f"{file}[{part}]")
+
+
 def files_in(folder: Address) -> list[str]:
     """List the files at any depth of a folder, which need not exist, by their relative paths."""
     if isinstance(folder, Path):

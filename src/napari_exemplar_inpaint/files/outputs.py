@@ -117,6 +117,8 @@ class Output:
 
     def check_format(self, image: ImageFile) -> None:
         """Refuse, before any work, an image that the format can't hold."""
+        if (ending := formats.extension(self.path)) in formats.READ_ONLY:
+            raise ValueError(f"{ending} can be read, but not written. Write .ome.tif instead.")
         formats.module_for(self.path).check(self.path, image)
         if self.is_ome_zarr(image):
             ome.axis_order(ome.with_known_axes(image.geometry).axes)
@@ -241,7 +243,7 @@ def suggested_name(source: ImageFile) -> str:
     ending = formats.extension(source.path) or (
         ".ome.zarr" if "ome-zarr" in source.headers else ".zarr"
     )
-    lossless = {".ndpi": ".ome.tif", ".lsm": ".ome.tif", ".jpg": ".png", ".jpeg": ".png"}
+    lossless = dict.fromkeys(formats.READ_ONLY, ".ome.tif") | {".jpg": ".png", ".jpeg": ".png"}
     return f"{formats.stem(source.path)}_filled{lossless.get(ending, ending)}"
 
 

@@ -1,5 +1,6 @@
 """The nearest-neighbour field of one level: search for it, vote with it, hand it down."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,6 @@ from . import patchmatch, voting
 from .distance import Metric, Patch, tabulate
 from .patchmatch import JUMP_ROWS, PENALTY_UNIT, Matches, PixelWeights, Space, Sweep
 
-import os
 _PATIENCE = int(os.environ.get("PAT", 2))  # passes without a gain after which a target is settled
 
 
@@ -213,7 +213,13 @@ class Field:
         self._run(patchmatch.rescore, self._all, self._passes)
 
     def _sweep(
-        self, chosen: np.ndarray, jumps: np.ndarray, draws: int, bar: float, seed: np.uint64, most: int = 1 << 14
+        self,
+        chosen: np.ndarray,
+        jumps: np.ndarray,
+        draws: int,
+        bar: float,
+        seed: np.uint64,
+        most: int = 1 << 14,
     ) -> None:
         plan = Sweep(self._passes, jumps, draws, np.float32(bar), seed, self._matches.shift.copy())
         self._run(patchmatch.sweep, chosen, plan, jumps.shape[1] + draws, most)

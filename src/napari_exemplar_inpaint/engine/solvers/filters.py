@@ -95,7 +95,9 @@ def write_responses(
                     site, response = sites[n], 0.0
                     if high - low == 2:  # differences are worth a path without a loop
                         response = taps.weights[low] * image[_tap(taps, site, low), channel]
-                        response += taps.weights[low + 1] * image[_tap(taps, site, low + 1), channel]
+                        response += (
+                            taps.weights[low + 1] * image[_tap(taps, site, low + 1), channel]
+                        )
                     else:
                         for k in range(np.uint64(low), np.uint64(high)):
                             response += taps.weights[k] * image[_tap(taps, site, k), channel]

@@ -27,6 +27,7 @@ _ENDINGS = {
     "hdf5": ".h5 .hdf5 .hdf .nxs .nx .nx5 .cxi",
 }
 EXTENSIONS = {ending: name for name, endings in _ENDINGS.items() for ending in endings.split()}
+READ_ONLY = (".ndpi", ".lsm")  # their layouts are their makers' own
 _LIBRARIES = {"fits": "astropy", "mrc": "mrcfile", "hdf5": "h5py hdf5plugin"}
 
 

@@ -38,7 +38,12 @@ class Means(Stage):
             self.schedule = np.geomspace(method.anneal_from, end, method.anneal_steps)
         self.iterations, self.tolerance = len(self.schedule) + method.iterations, method.tolerance
         queue = method._queue if coarsest or method.selectivity else method.neighbours or 1
-        self.options = Search(queue, near_term=method.distance_penalty, reach=self.reach(scene), settling=method.settling)
+        self.options = Search(
+            queue,
+            near_term=method.distance_penalty,
+            reach=self.reach(scene),
+            settling=method.settling,
+        )
         metric = self.metric(scene)
         canvas = Canvas(scene, [max(r, 2) for r in patch.radius], len(metric.square))
         field = Field(canvas, patch, metric, run.threads, self.options)

@@ -245,7 +245,9 @@ class FeatureStage(Stage):
             residuals += list(np.moveaxis(residual, -1, 0))
         self.equations = self.equations or linear.Equations(canvas, self.sites, chosen)
         system = self.equations.assemble(weights, residuals)
-        canvas.pixels[canvas.hole, : self.channels] += linear.solve_roughly(system, self.accuracy, 100)
+        canvas.pixels[canvas.hole, : self.channels] += linear.solve_roughly(
+            system, self.accuracy, 100
+        )
 
     def outcome(self, energy: list[list[float]]) -> Inpainted:
         """Credit each pixel to the best patch of the model that has the largest share in it."""

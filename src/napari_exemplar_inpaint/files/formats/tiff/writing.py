@@ -32,8 +32,6 @@ _MODULO = "HEAPRO"  # the axes that OME folds into one of T, C and Z; O is of an
 def check(path: Path, image: ImageFile) -> None:
     """Refuse what the kind of TIFF that the name asks for can't hold."""
     require_dtype(image.data.dtype, _DTYPES, "TIFF")
-    if path.suffix.lower() in (".ndpi", ".lsm"):
-        raise ValueError(f"{path.suffix} can be read, but not written. Write .ome.tif instead.")
     if image.data.ndim < 2:
         raise ValueError(f"TIFF needs rows and columns, not shape {image.data.shape}.")
     _kind(path, image)
