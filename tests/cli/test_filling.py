@@ -15,7 +15,7 @@ from astropy.io import fits
 from PIL import Image
 from scipy import ndimage
 
-from napari_exemplar_inpaint import inpaint, load_settings, methods, replay, solve
+from napari_exemplar_inpaint import inpaint, load_settings, methods, replay, solve, validate
 from napari_exemplar_inpaint.batch import filler
 from napari_exemplar_inpaint.cli.arguments import flag
 from napari_exemplar_inpaint.files import image_file
@@ -261,6 +261,25 @@ def test_saved_axes_are_not_forced_on_another_kind_of_image(command, texture, fi
 def test_one_mask_is_grown_and_serves_planes_along_the_last_axis(command, texture, mask):
     np.save("yxt.npy", texture((40, 48, 5)))
     assert command("yxt.npy mask.png -o b.npy --stack-axes -1 --grow 1 --save-mask").status == 0
-    assert command("yxt.npy mask.png -o c.npy --axes yxt --time-axis none --grow 1 --save-mask").status == 0
+    assert (
+        command("yxt.npy mask.png -o c.npy --axes yxt --time-axis none --grow 1 --save-mask").status
+        == 0
+    )
     for ending in ("npy", "npy.filled.npy"):
         np.testing.assert_array_equal(np.load(f"b.{ending}"), np.load(f"c.{ending}"))
+
+
+def test_validate_prints_the_trial_and_records_it(command, texture, mask):
+    expected = validate(texture(), mask, seed=2)
+    run = command("a.tif mask.png --validate --seed 2")
+    assert run.status == 0 and f"{expected.rmse:.3g} in the image's units" in run.out
+    assert sorted(os.listdir()) == ["a.tif", "mask.png"]
+    assert command("a.tif mask.png --validate --seed 2 -o b.tif").status == 0
+    assert load_settings("b.tif.settings.json")["validation"] == expected.figures()
+
+
+def test_a_mask_with_no_room_for_a_trial_is_still_filled(command):
+    np.save("wide.npy", np.pad(np.ones((30, 38)), 5))
+    assert "no room" in command("a.tif wide.npy --validate").error()
+    run = command("a.tif wide.npy --validate -o b.tif --method harmonic")
+    assert run.status == 0 and "no room" in run.lines[0]

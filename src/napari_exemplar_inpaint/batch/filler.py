@@ -112,7 +112,9 @@ class Filler:
         if given.get("find"):
             examples = file_for(item.image, instructions.examples)
             painted = self._read_labels(examples, file) if examples else None
-            search = MaskSearch(given["find"], image, file.geometry.axes, options, painted)
+            search = MaskSearch(
+                given["find"], image, file.geometry.axes, options, painted, file.levels
+            )
             if mask is not None:
                 check(image, mask, options)  # one that doesn't fit is explained before any search
             mask, repeated = search.mask(mask, repeated)

@@ -1,5 +1,6 @@
 """Make an image's mask with finders."""
 
+import math
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..files import image_file
 from ..masks import registry
+
+_OVERVIEW_PIXELS = 2048**2
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class MaskSearch:
         The names of the image's axes.
     options
         Those that `solve` will be given.
+    levels
+        The coarser levels of the image's pyramid, if its file has one.
     """
 
     records: Sequence[Mapping[str, Any]]
@@ -33,6 +38,7 @@ class MaskSearch:
     letters: str
     options: Mapping[str, Any]
     examples: Array | None = None
+    levels: Sequence[Array] = ()
 
     def mask(self, given: Array | None, repeated: set[int]) -> tuple[Array, set[int]]:
         """Unite what the finders mark with a `given` mask, as `line_up` returns one.
@@ -83,5 +89,17 @@ class MaskSearch:
             if finder.name == "nodata" and not settings["values"]:
                 settings["values"] = self.options["nodata"] or []
             inputs = {"channel_axis": channel, "time_axis": time, "examples": self.examples}
-            calls.append((finder, settings, inputs))
+            calls.append((finder, settings, inputs | {"overview": self._overview()}))
         return calls
+
+    def _overview(self) -> Array | None:
+        """Return the smallest level that is large enough to search, so a slide isn't read whole."""
+        in_plane = [axis for axis, letter in enumerate(self.letters) if letter in "yx"]
+        others = [axis for axis in range(self.image.ndim) if axis not in in_plane]
+        usable = [
+            level
+            for level in self.levels
+            if math.prod(level.shape[axis] for axis in in_plane) >= _OVERVIEW_PIXELS
+            if all(level.shape[axis] == self.image.shape[axis] for axis in others)
+        ]
+        return min(usable, key=lambda level: level.size, default=None)

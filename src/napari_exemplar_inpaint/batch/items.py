@@ -63,9 +63,10 @@ def is_folder(path: Address) -> bool:
 
 def images_in(folder: Address) -> list[Address]:
     """Return the images directly in a folder, but not what was saved beside a result."""
+    paths: list[Address] = [*folder.iterdir()]
     return [
         path
-        for path in sorted(folder.iterdir(), key=str)
+        for path in sorted(paths, key=lambda path: path.name)
         if not path.name.startswith(".") and formats.is_image(path) and not is_companion(path)
     ]
 

@@ -43,9 +43,9 @@ def _by_pixel(function: Callable[..., np.ndarray], *arrays: Array) -> Array:
 def _recoloured(image: ImageFile, function: Callable[..., np.ndarray], **changes: Any) -> ImageFile:
     """Apply a function of pixels to an image and to its pyramid."""
     axis = image.geometry.axes.index("c")
+    arrays: list[Array] = [image.data, *image.levels]
     data, *levels = (
-        np.moveaxis(_by_pixel(function, np.moveaxis(array, axis, -1)), -1, axis)
-        for array in (image.data, *image.levels)
+        np.moveaxis(_by_pixel(function, np.moveaxis(array, axis, -1)), -1, axis) for array in arrays
     )
     return replace(image, data=data, levels=tuple(levels), **changes)
 

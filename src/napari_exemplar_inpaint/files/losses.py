@@ -4,13 +4,15 @@ from collections.abc import Iterable
 
 from .image_file import ImageFile
 
+REST_OF_GROUP = "other members of the group"
 _SHOWN = ("tiff", "picture")  # the formats that say how values are to be shown
 
 
 def losses(image: ImageFile, output_format: str) -> list[str]:
     """Return names for what `image` has and a format lacks. OME-Zarr is ``"ome-zarr"`` here."""
     if output_format in image.headers:
-        return list(image.headers["ome-zarr"].lost) if output_format == "ome-zarr" else []
+        lost = image.headers["ome-zarr"].lost if output_format == "ome-zarr" else ()
+        return [*lost, *{REST_OF_GROUP} & set(image.extras)]
     geometry = image.geometry
     has_blank = output_format == "fits" and image.data.dtype.kind != "f"
     has_named_axes = bool(set(geometry.axes) & set("tczo")) and not image.colour

@@ -163,7 +163,7 @@ class Output:
         is_ome = self.is_ome_zarr(source)
         carried = source.headers.get("ome-zarr" if is_ome else "zarr")
         if carried is None and is_ome:
-            carried = ome.Carried(levels=1 + len(source.levels))
+            carried = ome.carried_from(source)
         elif carried is None and source.nodata:
             carried = {"missing_value": list(source.nodata)}
         if source.restore:

@@ -124,3 +124,13 @@ def test_without_nexus_the_largest_is_taken_with_a_note(rewrite):
     assert "other datasets" in rewrite("a.h5[raw]", "b.tif")[0]
     with pytest.raises(ValueError, match="no dataset flat, only 0 /dark, 1 /raw"):
         read("a.h5[flat]")
+
+
+def test_the_gaps_of_a_virtual_detector_are_not_data(rewrite):
+    write_parts()
+    layout = h5py.VirtualLayout((4, 90, 50), "u4")
+    layout[:, :40] = layout[:, 50:] = h5py.VirtualSource("part0.h5", "all", FRAMES.shape)
+    with h5py.File("a.h5", "w") as file:
+        file.create_virtual_dataset("data", layout, fillvalue=2**32 - 1)
+    rewrite("a.h5", "b.h5")
+    assert read("a.h5").nodata == read("b.h5").nodata == (2**32 - 1,)

@@ -285,3 +285,17 @@ def test_a_pyramid_is_written_in_bounded_memory(here, monkeypatch):
         tracemalloc.stop()
     assert peak < pixels.size / 2
     assert (tifffile.imread("b.tif", level=1) == 7).all()
+
+
+def test_an_imagej_stack_that_lacks_planes_is_refused(here):
+    description = "ImageJ=1.53t\nimages=9\nslices=9\n"
+    tifffile.imwrite("a.tif", STACK, description=description, metadata=None, compression="zlib")
+    with pytest.raises(ValueError, match="5 of its 9 planes"):
+        read("a.tif")
+
+
+def test_a_nodata_tag_that_says_nan_is_kept(rewrite):
+    tifffile.imwrite("a.tif", PLANE.astype("f4"), metadata=None, extratags=[(42113, "s", 0, "nan")])
+    rewrite("a.tif", "b.ome.tif")
+    with tifffile.TiffFile("b.ome.tif") as new:
+        assert new.pages[0].tags[42113].value == "nan"

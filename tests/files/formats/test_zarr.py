@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+import xarray as xr
 import zarr
 from ome_zarr_models.v05.image import Image
 from ome_zarr_models.v05.image_label import ImageLabel
@@ -108,3 +110,26 @@ def test_a_store_of_a_newer_format_is_refused(here):
     path.write_text(json.dumps(metadata))
     with pytest.raises(ValueError, match="format version 2"):
         read("a.zarr")
+
+
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+@pytest.mark.parametrize("version", [2, 3])
+def test_xarrays_own_nodata_and_the_rest_of_its_group(rewrite, version, dtype):
+    dataset = xr.Dataset({"T": (("time", "lat", "lon"), STACK), "n": ("time", [1, 2, 3])})
+    encoding = {"T": {"dtype": dtype, "_FillValue": -999}}
+    dataset.to_zarr("a.zarr", zarr_format=version, consolidated=False, encoding=encoding)
+    (note,) = rewrite("a.zarr[T]", "b.zarr")
+    assert "other members of the group" in note
+    assert read("a.zarr[T]").nodata == read("b.zarr").nodata == (-999,)
+
+
+def test_a_colour_picture_is_still_one_after_ome_zarr(rewrite):
+    picture = np.moveaxis(STACK, 0, -1).astype("u1")
+    tifffile.imwrite("a.tif", picture)
+    rewrite("a.tif", "b.ome.zarr")
+    channels = Image.from_zarr(zarr.open_group("b.ome.zarr")).ome_attributes.omero["channels"]
+    assert [channel["color"] for channel in channels] == ["FF0000", "00FF00", "0000FF"]
+    rewrite("b.ome.zarr", "c.ome.tif")
+    with tifffile.TiffFile("c.ome.tif") as new:
+        assert new.pages[0].photometric == tifffile.PHOTOMETRIC.RGB
+    np.testing.assert_array_equal(open_image("c.ome.tif").data, picture)

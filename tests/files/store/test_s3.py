@@ -147,7 +147,7 @@ def test_a_cluster_loses_a_worker_and_then_the_client_stops(options, s3, expecte
         assert stream.data and not any("inpaint-job" in str(task["key"]) for task in stream.data)
     np.testing.assert_array_equal(read(options, "a.ome.zarr/0"), expected.image)
     np.testing.assert_array_equal(read(options, "a.ome.zarr/labels/filled/0"), MASK)
-    assert not s3.find(path + ".partial/")
+    assert not s3.du(path + ".partial/")  # the server clears its empty folders in its own time
     assert_no_credentials(s3, "a.ome.zarr")
 
 

@@ -66,7 +66,8 @@ def read(path: Path, part: None = None) -> ImageFile:
         if opened.format == "PNG" and getattr(opened, "n_frames", 1) > 1:
             raise UnsupportedFileError("it is an animation. Save its frames as a TIFF stack.")
         deep = any(str(tile.args).endswith(("RGB;16B", "A;16B")) for tile in opened.tile)
-        lossy, png = opened.format in ("JPEG", "MPO"), opened.format == "PNG" and path.read_bytes()
+        lossy = opened.format in ("JPEG", "MPO")
+        png = path.read_bytes() if opened.format == "PNG" else b""
         picture = ImageOps.exif_transpose(opened)
         orientation = opened.getexif().get(ExifTags.Base.Orientation, 1)
         swap, rows, columns = _UPRIGHT.get(orientation, (False, 1, 1))
@@ -99,7 +100,7 @@ def read(path: Path, part: None = None) -> ImageFile:
         data = np.ascontiguousarray((data.swapaxes(0, 1) if swap else data)[::rows, ::columns])
     if data.dtype == bool:
         data = data.view(np.uint8) != 0  # Pillow's True is the byte 255
-    chunks = [chunk for kind, chunk in _chunks(png or b"") if kind in _COLOUR_CHUNKS]
+    chunks = [chunk for kind, chunk in _chunks(png) if kind in _COLOUR_CHUNKS]
     names = {"icc_profile": "colour profile", "exif": "EXIF", "xmp": "XMP"}
     return ImageFile(
         data,
@@ -179,7 +180,7 @@ def write(path: Path, image: ImageFile, history: str) -> list[str]:
     png = _as_png(picture, header, text | {"Inpainting": history})
     if is_deep:
         chunks = [*chunks, *(chunk for _, chunk in _chunks(png))]
-        png = imagecodecs.png_encode(plane)
+        png = bytes(imagecodecs.png_encode(plane))
     path.write_bytes(png[:_PNG_HEADER] + b"".join(chunks) + png[_PNG_HEADER:])
     return lost
 

@@ -1,5 +1,8 @@
 """Reading zarr and OME-Zarr. `store` writes them, straight from a solution."""
 
+import base64
+import contextlib
+import struct
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +13,7 @@ from ..addresses import Address
 from ..errors import UnsupportedFileError
 from ..geometry import OME_ORDER, Geometry, letters_for
 from ..image_file import ImageFile, declared_nodata, require_dtype, unnamed_axes
+from ..losses import REST_OF_GROUP
 from ..record import KEY, own_attributes
 from ..store import ome
 from ..store.reading import lazy_array, members, open_node
@@ -28,8 +32,11 @@ def parts(path: Address) -> list[str]:
 
 def read(path: Address, part: str | None = None) -> ImageFile:
     """Open an array, or an OME-Zarr image with its levels and labels, lazily."""
-    path = (path / part.strip("/") if part else path).resolve()
-    node = open_node(path)
+    if part:
+        image = read(path / part.strip("/"))
+        has_more = len(members(path)) > 1 or "/" in part.strip("/")
+        return replace(image, extras=(*image.extras, *[REST_OF_GROUP] * has_more))
+    node = open_node(path := path.resolve())
     if isinstance(node, zarr.Array):
         return _read_array(path, node)
     attributes = _ome_attributes(node)
@@ -46,13 +53,18 @@ def read(path: Address, part: str | None = None) -> ImageFile:
 def _read_array(path: Address, array: zarr.Array) -> ImageFile:
     attributes: dict[str, Any] = array.attrs.asdict()
     ours = own_attributes(attributes)
+    if "_ARRAY_DIMENSIONS" in attributes and array.fill_value and np.isfinite(array.fill_value):
+        # In zarr 2 this is xarray's no-data value. Zero is more likely some writer's default.
+        attributes.setdefault("missing_value", np.asarray(array.fill_value).item())
     # xarray keeps the names of zarr 2 in an attribute.
     names = attributes.pop("_ARRAY_DIMENSIONS", getattr(array.metadata, "dimension_names", None))
     geometry = Geometry.of(letters_for(names), names=names) if names else unnamed_axes(array.ndim)
     if ours:
         keys = ("axes", "scale", "units", "translate")
         geometry = replace(Geometry.of(*(ours[key] for key in keys)), names=geometry.names)
-    marks = [attributes.get(key) for key in ("_FillValue", "missing_value", "nodata")]
+    marks: list[Any] = [
+        _number(attributes.get(key)) for key in ("_FillValue", "missing_value", "nodata")
+    ]
     attributes.pop(KEY, None)
     return ImageFile(
         lazy_array(path, array),
@@ -63,7 +75,15 @@ def _read_array(path: Address, array: zarr.Array) -> ImageFile:
     )
 
 
-def _ome_attributes(group: zarr.Group) -> dict[str, Any]:
+def _number(value: Any) -> Any:
+    """Decode a float that xarray has written as base64; any other value stays."""
+    if isinstance(value, str) and value.endswith("="):
+        with contextlib.suppress(ValueError, struct.error):
+            return struct.unpack("<d", base64.b64decode(value))[0]
+    return value
+
+
+def _ome_attributes(group: zarr.Array | zarr.Group) -> dict[str, Any]:
     """Return OME's attributes, which stand under one key since version 0.5."""
     attributes: dict[str, Any] = group.attrs.asdict()
     return attributes.get("ome", attributes)
@@ -80,19 +100,23 @@ def _read_ome(path: Address, group: zarr.Group, attributes: dict[str, Any]) -> I
     lost += [f"folder {name}" for name in members(path) if name not in known]
     channels = attributes.get("omero", {}).get("channels", [])
     others = {k: v for k, v in group.attrs.asdict().items() if k not in ("ome", KEY, *ome.KEYS)}
-    kept = {key: attributes[key] for key in ("omero", "image-label") if key in attributes}
+    kept: dict[str, Any] = {
+        key: attributes[key] for key in ("omero", "image-label") if key in attributes
+    }
     carried = ome.Carried(kept, others, labels, 1 + len(levels), pyramid.get("name"), tuple(lost))
+    is_rgb = "c" in geometry.axes and ome.is_rgb(channels, data.shape[geometry.axes.index("c")])
     extras = {
         "labels": set(labels) - {ome.LABEL},
-        "channel settings": channels,
+        "channel settings": channels and not is_rgb,
         "attributes": others,
     }
     return ImageFile(
         data,
         geometry,
         {"ome-zarr": carried},
+        colour=is_rgb,
         levels=tuple(levels),
-        channel_names=tuple(str(channel.get("label", "")) for channel in channels),
+        channel_names=() if is_rgb else tuple(str(each.get("label", "")) for each in channels),
         extras=(*(name for name, value in extras.items() if value), *lost),
     )
 
@@ -122,7 +146,7 @@ def _geometry(pyramid: dict[str, Any], ndim: int) -> tuple[Geometry, list[str]]:
     full_size = pyramid["datasets"][0]
     axes, steps, lost = pyramid.get("axes", OME_ORDER[-ndim:]), _steps(full_size), []
     if systems := pyramid.get("coordinateSystems"):  # since version 0.6
-        output = next(iter(full_size.get("coordinateTransformations", [])), {}).get("output")
+        output = (full_size.get("coordinateTransformations") or [{}])[0].get("output")
         name = output.get("name") if isinstance(output, dict) else output
         axes = next((system for system in systems if system["name"] == name), systems[0])["axes"]
         lost += ["other coordinate systems"] * (len(systems) > 1)

@@ -57,6 +57,7 @@ class Draft:
     """
 
     def __init__(self, path: Address, fingerprint: str | None, overwrite: bool) -> None:
+        path = path.absolute() if isinstance(path, Path) else path  # workers run in other folders
         self._path, self._overwrite, self._can_resume = path, overwrite, fingerprint is not None
         self._top, self._token = folder_of(path), uuid.uuid4().hex
         self._folder = self._top / f"{_PREFIX}{fingerprint or self._token}"

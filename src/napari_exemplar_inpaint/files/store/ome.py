@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ..geometry import Geometry, name_unknown_axes
 from ..image_file import ImageFile
 
@@ -12,6 +14,7 @@ KEYS = ("multiscales", "omero", "image-label", "_creator")  # at the top level, 
 FILLED = {"image-label": {"colors": [{"label-value": 1, "rgba": [255, 0, 255, 128]}]}}
 _TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 _PLACES = {"t": 0, "c": 1, "o": 1, "z": 2, "y": 3, "x": 4}  # one axis may be of another kind
+_RGB = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,27 @@ class Carried:
     levels: int = 1
     name: str | None = None
     lost: tuple[str, ...] = ()  # names for the rest
+
+
+def carried_from(image: ImageFile) -> Carried:
+    """Say of an image of another format how many levels it has, and that it is RGB if it is."""
+    levels, axes = 1 + len(image.levels), image.geometry.axes
+    has_three = "c" in axes and image.data.shape[axes.index("c")] == 3
+    if not (image.colour and has_three and image.data.dtype.kind == "u"):
+        return Carried(levels=levels)
+    white = int(np.iinfo(image.data.dtype).max)
+    window = {"min": 0, "max": white, "start": 0, "end": white}
+    channels = [
+        {"label": label, "color": colour, "active": True, "window": window}
+        for label, colour in _RGB.items()
+    ]
+    return Carried({"omero": {"channels": channels, "rdefs": {"model": "color"}}}, levels=levels)
+
+
+def is_rgb(channels: list[dict[str, Any]], count: int) -> bool:
+    """Say whether the settings of `count` channels are those of a colour picture."""
+    shown = [(channel.get("label"), channel.get("color")) for channel in channels]
+    return count == 3 and shown == list(_RGB.items())
 
 
 def with_known_axes(geometry: Geometry) -> Geometry:

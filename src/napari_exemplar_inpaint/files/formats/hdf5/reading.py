@@ -171,6 +171,8 @@ def read(path: Path, part: str | None = None) -> ImageFile:
         marks = np.hstack(
             [attributes.get(k, []) for k in ("_FillValue", "missing_value")], dtype=object
         )
+        if dataset.is_virtual and dataset.fillvalue:  # what lies between a detector's modules
+            marks = np.append(marks, dataset.fillvalue)
         if text(attributes.get("_Unsigned")).lower() == "true":  # netCDF's way
             marks = marks.astype(dtype).view(dtype := np.dtype(dtype.str.replace("i", "u")))
         chunks = chunk_shape(shape, dtype.itemsize)
@@ -215,7 +217,7 @@ def _geometry(dataset: h5py.Dataset, group: h5py.Group) -> Geometry:
     axes, scale, origin = letters_for(names), [1.0] * dataset.ndim, [0.0] * dataset.ndim
     units: list[str | None] = [None] * dataset.ndim
     for axis, name in enumerate(names):
-        positions = group.get(name) if name else None
+        positions: Any = group.get(name) if name else None
         fits = isinstance(positions, h5py.Dataset) and positions.shape == (dataset.shape[axis],)
         if fits and positions.dtype.kind in "iuf" and 1 < positions.size < 2**24:
             values = positions[...].astype(float)

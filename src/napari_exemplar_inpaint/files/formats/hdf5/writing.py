@@ -71,6 +71,8 @@ def _replaced(file: h5py.File, old: h5py.Dataset) -> h5py.Dataset:
     """Put an empty, ordinary dataset with the same attributes under each name of `old`."""
     chunks = chunk_shape(old.shape, old.dtype.itemsize)
     new = file.create_dataset(None, old.shape, old.dtype, chunks=chunks, **_LOSSLESS)
+    if old.is_virtual and old.fillvalue:
+        new.attrs["missing_value"] = old.fillvalue
     for key, value in old.attrs.items():
         new.attrs.create(key, value, dtype=old.attrs.get_id(key).dtype)
     for group, name, link in list(links(file)):

@@ -143,7 +143,7 @@ def _write(
                         if place == pages[0]:
                             tags.insert(0, Tag(_DESCRIPTION, 2, len(description), description))
                     writer.add_page(writer.directory(tags))
-    return lost + [f"tag {tifffile.TIFF.TAGS.get(code, code)}" for code in sorted(copier.dropped)]
+    return lost + [directories.tag_name(code) for code in sorted(copier.dropped)]
 
 
 def _is_ome(tag: Tag) -> bool:

@@ -25,6 +25,11 @@ class Tag(NamedTuple):
     value: bytes
 
 
+def tag_name(code: int) -> str:
+    """Name a tag for a message."""
+    return f"tag {tifffile.TIFF.TAGS.get(code, str(code))}"
+
+
 def read_directory(file: tifffile.TiffFile, offset: int) -> tuple[list[Tag], int]:
     """Return the tags at an offset, but for the invalid ones, and the next directory's offset."""
     layout, handle = file.tiff, file.filehandle

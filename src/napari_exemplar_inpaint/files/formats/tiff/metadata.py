@@ -74,7 +74,7 @@ def read(
         options["description"] = page.description.encode()
     tags = directories.read_directory(page.parent, page.offset)[0]
     fixed = {tag.code for tag in tags} & (directories.FIXED | directories.POINTERS - {330})
-    unmovable = [f"tag {tifffile.TIFF.TAGS.get(code, code)}" for code in sorted(fixed)]
+    unmovable = [directories.tag_name(code) for code in sorted(fixed)]
     if kind == "ome" and ome_xml.has_records(file.ome_metadata or ""):
         unmovable.append("OME records")
     if index is not None and any(

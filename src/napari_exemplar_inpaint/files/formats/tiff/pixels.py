@@ -40,7 +40,7 @@ def levels(
     halve = partial(halve_image, nodata=image.nodata) if image.palette is None else keep_corners
     made, level = {}, image.data
     for size in sorted(set(sizes), reverse=True):
-        small = np.moveaxis(as_lazy(level), plane, (-2, -1))
+        small: Array = da.moveaxis(as_lazy(level), plane, (-2, -1))
         while all(
             -(-old // 2) >= new and old > 1 for old, new in zip(small.shape[-2:], size, strict=True)
         ):

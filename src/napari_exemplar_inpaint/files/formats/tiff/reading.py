@@ -177,6 +177,8 @@ def _check_complete(series: Any) -> None:
     A sparse TIFF lists each tile, and gives the empty ones no bytes.
     """
     first = series.keyframe
+    if series.dataoffset is None and len(series) * first.size < series.size:
+        raise EOFError(f"it has {len(series)} of its {series.size // first.size} planes")
     wanted = math.prod(first.chunked)
     raw_bytes = first.size * np.mean(first.bitspersample) // 8
     is_raw = first.compression == 1 and not first.is_subsampled

@@ -101,7 +101,7 @@ def _kind(path: Path, image: ImageFile) -> str:
 def _tag_options(image: ImageFile, axes: str) -> dict[str, Any]:
     """Return the arguments of `tifffile.imwrite` for the colours and the source's tags."""
     header: Header | None = image.headers.get("tiff")
-    options = dict(header.options) if header else {"compression": "zlib"}
+    options: dict[str, Any] = dict(header.options) if header else {"compression": "zlib"}
     tags = header.tags if header else []
     has_its_colours = header and header.colours == (image.model, image.palette is not None)
     if not (header and has_its_colours and ("S" in header.axes) == ("S" in axes)):
@@ -126,10 +126,8 @@ def _tag_options(image: ImageFile, axes: str) -> dict[str, Any]:
         options["planarconfig"] = "contig" if axes.endswith("S") else "separate"
     if image.data.dtype == bool:
         options["compression"] = None
-    extra: list[Any] = [
-        _as_extra(tag, options["byteorder"]) for tag in tags if tag.code != _GDAL_NODATA
-    ]
-    if image.nodata:
+    extra: list[Any] = [_as_extra(tag, options["byteorder"]) for tag in tags]
+    if image.nodata and all(tag.code != _GDAL_NODATA for tag in tags):
         extra.append((_GDAL_NODATA, "s", 0, repr(image.nodata[0]), False))
     if image.orientation != 1:
         extra.append((_ORIENTATION, "H", 1, image.orientation, False))
@@ -140,7 +138,7 @@ def _as_extra(tag: Tag, byteorder: str) -> tuple[Any, ...]:
     """tifffile takes a value's own bytes, but miscounts those of fractions."""
     numbers = {5: "u4", 10: "i4"}.get(tag.kind)
     value = np.frombuffer(tag.value, byteorder + numbers).tolist() if numbers else tag.value
-    return tag.code, tag.kind, tag.length, value, True
+    return tag.code, tag.kind, tag.length, value, tag.code != _GDAL_NODATA
 
 
 def _options(path: Path, image: ImageFile, history: str) -> tuple[dict[str, Any], str]:
@@ -222,7 +220,7 @@ def _write_anew(path: Path, image: ImageFile, history: str, folder: Path) -> lis
     with tifffile.TiffWriter(path, **in_file) as file:
         file.write(**_content(image.data, axes, True, order), subifds=len(sizes), **options)
         for level in pixels.levels(image, axes, sizes, folder):
-            kept = {key: options.get(key) for key in of_pixels}
+            kept: dict[str, Any] = {key: options.get(key) for key in of_pixels}
             file.write(**_content(level, axes, True, order), subfiletype=1, **kept)
     return lost
 
