@@ -26,7 +26,7 @@ def _open_viewer() -> None:
 
     viewer = napari.Viewer()
     viewer.open_sample(_PLUGIN, "slide")
-    viewer.window.add_plugin_dock_widget(_PLUGIN, "Inpaint")
+    viewer.window.add_plugin_dock_widget(_PLUGIN, "Mark, fill and save")
     napari.run()
 
 

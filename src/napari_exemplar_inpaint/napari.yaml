@@ -3,6 +3,9 @@ display_name: Exemplar Inpaint
 categories: ["Image Processing", "Annotation"]
 contributions:
   commands:
+    - id: napari-exemplar-inpaint.panel
+      title: Mark, fill and save
+      python_name: napari_exemplar_inpaint.widgets.panel:Panel
     - id: napari-exemplar-inpaint.inpaint
       title: Inpaint
       python_name: napari_exemplar_inpaint.widgets.inpaint:InpaintWidget
@@ -12,6 +15,15 @@ contributions:
     - id: napari-exemplar-inpaint.masks
       title: Make a mask
       python_name: napari_exemplar_inpaint.widgets.masks:MaskWidget
+    - id: napari-exemplar-inpaint.read
+      title: Open a scientific image
+      python_name: napari_exemplar_inpaint.layers.files.reading:get_reader
+    - id: napari-exemplar-inpaint.write
+      title: Save an image
+      python_name: napari_exemplar_inpaint.layers.writer:write_image
+    - id: napari-exemplar-inpaint.write_channels
+      title: Save an image's channels
+      python_name: napari_exemplar_inpaint.layers.writer:write_channels
     - id: napari-exemplar-inpaint.slide
       title: Open the damaged slide
       python_name: napari_exemplar_inpaint.samples:damaged_slide
@@ -36,7 +48,32 @@ contributions:
     - id: napari-exemplar-inpaint.section
       title: Open the sample of a lost section
       python_name: napari_exemplar_inpaint.samples:lost_section
+  readers:
+    - command: napari-exemplar-inpaint.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.svs", "*.scn", "*.bif", "*.qptiff", "*.ndpi",
+        "*.lsm", "*.stk", "*.zarr",
+        "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.fit.gz", "*.fts.gz", "*.fits.bz2", "*.fz",
+        "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.ccp4",
+        "*.mrc.gz", "*.map.gz", "*.mrc.bz2", "*.map.bz2",
+        "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.nx", "*.nx5", "*.cxi",
+      ]
+  writers:
+    - command: napari-exemplar-inpaint.write
+      display_name: Image with its header and record
+      layer_types: [image]
+      filename_extensions: &written [
+        .ome.tif, .ome.tiff, .tif, .tiff, .svs, .ome.zarr, .zarr, .fits, .fit, .fts, .mrc, .mrcs,
+        .h5, .hdf5, .nxs,
+      ]
+    - command: napari-exemplar-inpaint.write_channels
+      display_name: Channels in one file, with their header and record
+      layer_types: ["image{2,64}"]
+      filename_extensions: *written
   widgets:
+    - command: napari-exemplar-inpaint.panel
+      display_name: Mark, fill and save
     - command: napari-exemplar-inpaint.inpaint
       display_name: Inpaint
     - command: napari-exemplar-inpaint.brush
@@ -70,6 +107,7 @@ contributions:
       display_name: A lost section
   menus:
     napari/layers/filter:
+      - command: napari-exemplar-inpaint.panel
       - command: napari-exemplar-inpaint.inpaint
       - command: napari-exemplar-inpaint.brush
     napari/layers/annotate:

@@ -75,3 +75,25 @@ class Mouse:
 @pytest.fixture
 def mouse(viewer, qtbot):
     return Mouse(viewer, qtbot)
+
+
+@pytest.fixture
+def press(qtbot):
+    def press(widget, button):
+        assert button.isEnabled()
+        button.click()
+        qtbot.waitUntil(lambda: not widget.runner.busy, timeout=300_000)  # it may compile
+        return widget.runner.message.text()
+
+    return press
+
+
+@pytest.fixture
+def dialogs(monkeypatch, tmp_path):
+    """Answers file dialogs with the name in the returned list."""
+    from qtpy.QtWidgets import QFileDialog
+
+    name = ["run.json"]
+    for method in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, method, lambda *_: (str(tmp_path / name[0]), ""))
+    return name

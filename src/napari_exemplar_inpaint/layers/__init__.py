@@ -7,7 +7,8 @@ from .masks.placing import mask_on_image
 from .result.building import inpaint_layers, overlay, solution_of
 from .result.origin import outline_source, source_of
 from .result.record import as_python, methods_sentence, replay_layers, save_result, settings_of
-from .result.viewing import flip, keep_result, show_result
+from .result.replacing import keep_result, show_result
+from .result.viewing import flip
 
 __all__ = [
     "HealingBrush",

@@ -12,13 +12,15 @@ from napari.layers import Image, Labels, Layer
 
 from .. import masks
 from ..arrays import Array
-from .masks.geometry import Slices, box_shape, combine, data_to_data, to_world
+from ..tiling.inputs import nonzero
+from .masks.geometry import Slices, box_shape, combine, data_to_data, on_pixels_of, placement
 from .masks.making import MASK_COLOURS
 from .masks.placing import mask_on_image
 from .masks.rasters import footprint, full_resolution, read, selection
 from .pyramid import lazy_array
 
 GRID = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_LARGEST_DENSE = 2**26  # pixels
 _WIDEST_MASK = 8192  # pixels; graphics cards draw no wider layer that can be painted
 
 
@@ -37,17 +39,19 @@ def is_lazy(layer: Image) -> bool:
     return not isinstance(full_resolution(layer), np.ndarray)
 
 
-def new_mask(image: Image) -> Labels:
-    """Return an empty Labels layer over an image; a coarser one if the image is a whole slide."""
+def new_mask(image: Image, *, flat: bool = False) -> Labels:
+    """Return an empty Labels layer over an image; a coarser one if the image is a whole slide.
+
+    With `flat` it has one plane, which napari shows, and a fill uses, on every plane of a stack.
+    """
     image = unwrap(image)
-    shape = np.array(shape_of(image))
-    step = np.ones(image.ndim, int)
+    ndim = 2 if flat else image.ndim
+    shape = np.array(shape_of(image)[-ndim:])
+    step = np.ones(ndim, int)
     step[-2:] = -(-shape[-2:].max() // _WIDEST_MASK)
-    state = image.as_layer_data_tuple()[1]
-    grid = {key: state[key] for key in GRID}
+    grid = placement(image, ndim)
     if step.max() > 1:
-        affine = to_world(image, image, image.ndim)
-        grid.update(scale=step, translate=(step - 1) / 2, rotate=None, shear=None, affine=affine)
+        grid = on_pixels_of(image, step, (step - 1) / 2)
     data = np.zeros(-(-shape // step), np.uint8)
     return Labels(data, name=f"{image.name} mask", colormap=MASK_COLOURS, opacity=0.5, **grid)
 
@@ -82,18 +86,6 @@ def region_of(plane: Mapping[int, int], shape: Sequence[int]) -> Slices:
     )
 
 
-def spatial_axes(
-    image: Image, mask: Array, stack_axes: Sequence[int] | int | None, channel_axis: int | None
-) -> list[int]:
-    """Return the axes of the layer that patches will extend along."""
-    ndim = full_resolution(image).ndim
-    axes = [axis for axis in range(ndim) if channel_axis is None or axis != channel_axis % ndim]
-    if stack_axes is None:
-        return axes[-min(3, ndim if mask is None else np.ndim(mask)) :]
-    stacked = np.atleast_1d(stack_axes) % ndim
-    return [axis for axis in axes if axis not in stacked]
-
-
 def spacing_of(image: Image, axes: Sequence[int]) -> tuple[float, ...] | None:
     """Return the voxel size for 3D patches, or None if it is even or mixes time with length."""
     if len(axes) != 3 or max(axes) >= image.ndim:
@@ -112,44 +104,54 @@ def spacing_of(image: Image, axes: Sequence[int]) -> tuple[float, ...] | None:
     return None if np.allclose(sizes, sizes[0], atol=0) else tuple(sizes)
 
 
-def missing(image: Image, nodata: Any) -> Array:
-    """Return the mask of the pixels that are NaN, infinite or `nodata`."""
-    data = _sliceable(full_resolution(image))
-    found = ~np.isfinite(data)
-    if nodata is not None:
-        for value in np.atleast_1d(nodata).tolist():
-            found |= data == value
-    return found.any(axis=-1) if image.rgb else found
+def marks_on(mask: Layer, image: Image, label: int | None, axes: Sequence[int] | None) -> Array:
+    """Return `mask_on_image`, in a form that takes little memory if the image is lazy."""
+    return _spared(mask_on_image(mask, image, label=label, axes=axes), image)
 
 
-def holes(
-    mask: Array, image: Image, label: int | None, grow: int, axes: Sequence[int] | None
+def check_spread(spread: Any, ndim: int) -> dict[int, int | None]:
+    """Return `spread` with plain, non-negative axes, or say what is wrong with it."""
+    if spread is None:
+        return {}
+    if not isinstance(spread, Mapping) or not all(
+        axis in range(-ndim, ndim) and (n is None or (isinstance(n, numbers.Integral) and n >= 0))
+        for axis, n in spread.items()
+    ):
+        raise ValueError(
+            f"spread must map some of the {ndim} axes to a number of planes, or to None for all, "
+            f"such as {{0: 2}}; got {spread!r}."
+        )
+    return {int(axis) % ndim: None if n is None else int(n) for axis, n in spread.items()}
+
+
+def spread_over(mask: Array, spread: Mapping[int, int | None], ndim: int) -> Array:
+    """Carry a mask, which has the trailing axes of `ndim`, to other planes."""
+    own = {axis - ndim: planes for axis, planes in spread.items() if ndim - axis <= mask.ndim}
+    for axis, planes in sorted(own.items()):
+        if planes is not None:
+            mask = masks.grow(mask, planes, axes=[axis])
+        elif axis == -mask.ndim:
+            mask = mask.any(axis=0)  # `solve` repeats it, with one plan for all planes
+        else:
+            mask = np.broadcast_to(mask.any(axis=axis, keepdims=True), mask.shape)
+    return mask
+
+
+def on_planes(
+    mask: Array, shape: tuple[int, ...], planes: Sequence[Mapping[int, int]], lazy: bool
 ) -> Array:
-    """Return a layer or an array as a mask on the image, grown along these axes of the image."""
-    if axes is not None:
-        axes = [axis - image.ndim for axis in axes if axis < image.ndim]
-    if isinstance(mask, Layer):
-        return mask_on_image(mask, image, label=label, grow=grow, axes=axes)
-    if label is not None:
-        raise ValueError(f"label={label} needs a Labels layer as the mask.")
-    axes = [axis for axis in axes or (-2, -1) if -axis <= np.ndim(mask)]
-    return masks.grow(mask, grow, axes=axes) if grow else mask
-
-
-def on_planes(mask: Array, image: Image, planes: Sequence[Mapping[int, int]]) -> Array:
-    """Return a mask of the image's full shape that is empty outside `planes`."""
-    shape = shape_of(image)
-    mask = np.broadcast_to(_sliceable(mask), shape)
+    """Return a mask of the full `shape` that is empty outside `planes`."""
+    mask = np.broadcast_to(mask, shape)
     regions = [region_of(plane, shape) for plane in planes]
-    if not is_lazy(image):
+    if not lazy:
         whole = np.zeros(shape, bool)  # pages that are never written take no memory
         for region in regions:
-            whole[region] = mask[region] != 0
+            whole[region] = mask[region]
         return whole
 
     def padded(region: Slices) -> da.Array:
         around = [(s.start, size - s.stop) for s, size in zip(region, shape, strict=True)]
-        return da.pad(da.asarray(mask[region] != 0), around)
+        return da.pad(da.asarray(mask[region]), around)
 
     return reduce(operator.or_, map(padded, regions))
 
@@ -161,10 +163,7 @@ def allowed_sources(source: Array, avoid: Array, image: Image) -> Array:
     )
     if avoid is None:
         return source
-    avoid = _sliceable(avoid)
-    if isinstance(avoid, np.ndarray) and is_lazy(image):
-        # Inverting a slide's worth of untouched zeros would make them real.
-        avoid = lazy_array(selection(avoid, lambda part: part != 0, avoid.ndim), avoid.shape, bool)
+    avoid = _spared(_sliceable(avoid), image)
     return avoid == 0 if source is None else (avoid == 0) & (_sliceable(source) != 0)
 
 
@@ -198,6 +197,13 @@ def parameter_array(layer: Layer, image: Image, name: str) -> Array:
 
     resampled = lazy_array(nearest, shape, data.dtype, data.shape[layer.ndim :])
     return resampled if is_lazy(image) else resampled.compute()
+
+
+def _spared(mask: Array, image: Image) -> Array:
+    """Make a large mask on a lazy image lazy too; any arithmetic would make its zeros real."""
+    if isinstance(mask, np.ndarray) and mask.size > _LARGEST_DENSE and is_lazy(image):
+        return lazy_array(selection(mask, nonzero, mask.ndim), mask.shape, bool)
+    return mask
 
 
 def _sliceable(array: Array) -> Array:

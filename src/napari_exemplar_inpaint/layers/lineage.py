@@ -4,6 +4,10 @@ import weakref
 
 from napari.layers import Layer
 
+# In the metadata of a layer that only helps: "preview", "examples", or a saved overlay's kind.
+ROLE_KEY = "exemplar_inpaint_role"
+BRUSH_KEY = "exemplar_inpaint_brush"  # of the healing brush's record
+
 _ANCESTORS: "weakref.WeakKeyDictionary[Layer, weakref.WeakSet[Layer]]" = weakref.WeakKeyDictionary()
 
 
@@ -16,3 +20,13 @@ def derive(layer: Layer, image: Layer | None) -> None:
 def ancestors(layer: Layer) -> list[Layer]:
     """Return the images that a layer was made from, in one step or in several."""
     return list(_ANCESTORS.get(layer, ()))
+
+
+def derived_layers() -> list[Layer]:
+    """Return every layer that was made from an image, and still exists."""
+    return list(_ANCESTORS)
+
+
+def role_of(layer: Layer) -> str:
+    """Return what a layer that is neither an image nor a mask is for, or no text."""
+    return str(layer.metadata.get(ROLE_KEY, ""))

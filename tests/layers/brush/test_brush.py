@@ -16,7 +16,7 @@ from skimage import morphology
 
 from napari_exemplar_inpaint import __version__, inpaint, methods
 from napari_exemplar_inpaint.layers.brush.canvas import Edit, Edited, View
-from napari_exemplar_inpaint.layers.brush.healing import KEY, HealingBrush
+from napari_exemplar_inpaint.layers.brush.healing import HealingBrush
 
 
 def noise(*shape, dtype="u2"):
@@ -70,7 +70,11 @@ def test_undo_and_redo_walk_through_every_state():
     brush = HealingBrush(Image(noise(60, 70, 3, dtype="u1"), rgb=True))
 
     def state():
-        return brush.layer.data.tobytes(), brush.mask.tobytes(), brush.layer.metadata[KEY]
+        return (
+            brush.layer.data.tobytes(),
+            brush.mask.tobytes(),
+            brush.layer.metadata["exemplar_inpaint_brush"],
+        )
 
     states = [state()]
     for x in (20, 24, 22):
@@ -294,3 +298,17 @@ def test_a_record_of_the_first_release_still_replays():
         ("auto", 0, None),
         ("harmonic", 7, [0]),
     ]
+
+
+@pytest.mark.parametrize(("planes", "healed"), [(1, slice(0, 3)), (None, slice(0, 5))])
+@pytest.mark.parametrize("label", ["z", "t"])
+def test_one_stroke_heals_several_planes_and_replays(planes, healed, label):
+    data, hole = noise(5, 40, 50), disc((40, 50), (20, 20), 4)
+    brush, again = (HealingBrush(Image(data, axis_labels=(label, "y", "x"))) for _ in range(2))
+    brush.heal((1, 20, 20), 8, spread={0: planes})
+    expected = data.copy()
+    expected[healed] = inpaint(data[healed], hole, time_axis=0 if label == "t" else None)
+    assert_array_equal(brush.image, expected)
+    assert brush.record["filled_count"] == brush.mask.sum() == hole.sum() * healed.stop
+    again.replay(json.loads(json.dumps(brush.record)))
+    assert_array_equal(again.image, expected)

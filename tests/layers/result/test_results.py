@@ -259,3 +259,21 @@ def test_layers_need_no_qt():
         "assert not [m for m in sys.modules if m.endswith('QtWidgets')]"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_no_data_is_judged_in_each_colour_and_grown_there():
+    data = texture(48, 56, 3).clip(1)
+    data[20, 20, 1:] = 0
+    holes = ndimage.binary_dilation(data == 0, axes=(0, 1))
+    result = inpaint_layers(Image(data, rgb=True), nodata=0, grow=1)[0]
+    assert_array_equal(result.data, inpaint(data, holes, channel_axis=-1, nodata=0))
+
+
+@pytest.mark.parametrize(("limits", "changed"), [(None, True), ((0, 9000), False)])
+def test_limits_that_the_removed_pixels_had_set_are_narrowed(limits, changed):
+    data = texture(48, 56)
+    data[24, 25] = 60_000
+    image = Image(data, contrast_limits=limits)
+    low, high = inpaint_layers(image, hole(48, 56))[0].contrast_limits
+    assert low == image.contrast_limits[0]
+    assert 3000 < high < 4000 if changed else high == 9000

@@ -16,7 +16,7 @@ from napari_exemplar_inpaint.layers import (
     solution_of,
     source_of,
 )
-from napari_exemplar_inpaint.layers.result.viewing import plane_at
+from napari_exemplar_inpaint.layers.sliders import plane_at
 
 
 @pytest.fixture

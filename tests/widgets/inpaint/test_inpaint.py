@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from napari_exemplar_inpaint import api, inpaint, methods
 from napari_exemplar_inpaint.layers import replay_layers, settings_of
 from napari_exemplar_inpaint.layers.result import fill
-from napari_exemplar_inpaint.widgets.shared import messages
+from napari_exemplar_inpaint.widgets.shared import warming
 
 PLUGIN = "napari-exemplar-inpaint"
 PATIENCE = 300_000  # ms; the first fill may compile
@@ -25,17 +25,6 @@ def hole(*shape):
     mask = np.zeros(shape, np.uint8)
     mask[..., 20:28, 22:31] = 1
     return mask
-
-
-@pytest.fixture
-def press(qtbot):
-    def press(widget, button):
-        assert button.isEnabled()
-        button.click()
-        qtbot.waitUntil(lambda: not widget.runner.busy, timeout=PATIENCE)
-        return widget.runner.message.text()
-
-    return press
 
 
 @pytest.fixture
@@ -53,17 +42,6 @@ def widget(bare):
     bare.viewer.add_image(noise(48, 56), name="cells")
     bare.viewer.add_labels(hole(48, 56), name="dust")
     return bare
-
-
-@pytest.fixture
-def dialogs(monkeypatch, tmp_path):
-    """Answers file dialogs with the name in the returned list."""
-    from qtpy.QtWidgets import QFileDialog
-
-    name = ["run.json"]
-    for method in ("getSaveFileName", "getOpenFileName"):
-        monkeypatch.setattr(QFileDialog, method, lambda *_: (str(tmp_path / name[0]), ""))
-    return name
 
 
 def test_paint_press_flip_and_point_in_a_real_viewer(viewer, mouse, press, qtbot):
@@ -87,9 +65,13 @@ def test_paint_press_flip_and_point_in_a_real_viewer(viewer, mouse, press, qtbot
     widget.origin.pointing.click()
     mouse.move((40, 40))
     assert viewer.layers["cells source patch"].data[0].mean(axis=0) == pytest.approx(40, abs=1)
-    mouse.stroke((80, 30), (80, 50))  # painting goes on, and is seen
-    assert mask[80, 40] == 1
-    assert not result.visible
+    assert viewer.layers.selection.active is result
+    for resume in (widget.mask_button.click, widget.flip):  # by the button, or just by painting
+        resume()
+        mask[80] = 0
+        mouse.stroke((80, 30), (80, 50))
+        assert mask[80, 40] == 1
+        assert not result.visible
 
     for section in widget.sections.values():
         section.expand(animate=False)
@@ -149,7 +131,7 @@ def test_each_sample_is_one_click_away(bare, press):
 def test_choices_survive_new_renamed_and_moved_layers(widget):
     image, mask = widget.viewer.layers
     widget.viewer.add_shapes(name="edges")
-    widget.viewer.add_image(noise(48, 56))
+    widget.viewer.add_image(hole(48, 56), name="drawing")
     image.name, mask.name = "a", "b"
     widget.viewer.layers.move(0, 3)
     assert (widget.choices.image.value, widget.choices.mask.value) == (image, mask)
@@ -174,6 +156,7 @@ def test_mistakes_get_plain_messages_and_the_widget_goes_on(bare, press):
     assert press(bare, bare.run_button).startswith("Filled 72 pixels")
 
 
+@pytest.mark.filterwarnings("ignore::napari_exemplar_inpaint.errors.SkippedPlanesWarning")
 def test_a_lost_plane_asks_for_3d_and_is_filled_with_it(bare, press):
     bare.viewer.add_image(noise(8, 24, 24))
     press(bare, bare.mask_button)
@@ -241,7 +224,7 @@ def test_this_plane_adds_to_the_planes_filled_so_far(bare, press, wrap):
 
 def test_the_first_use_of_each_method_says_that_it_compiles(widget, qtbot, monkeypatch):
     monkeypatch.setattr(api, "is_warm", lambda: False)
-    messages.methods_run.clear()
+    warming.methods_run.clear()
     for method, first in [("auto", True), ("harmonic", True), ("auto", False), ("harmonic", False)]:
         widget.method.value = method
         widget.run_button.click()

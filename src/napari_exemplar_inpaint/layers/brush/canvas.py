@@ -1,6 +1,5 @@
 """A working copy that keeps only the changed pixels, on top of an array of any size."""
 
-import copy
 import math
 import uuid
 from collections.abc import Sequence
@@ -18,6 +17,7 @@ from ..masks.rasters import read
 
 _LARGEST_COPY = 2**30  # bytes
 _LARGEST_PLANE = 2048**2  # pixels that napari can send to the screen again after every stroke
+_MOST_CHANNELS = 16  # a last axis this short is taken for channels, when choosing chunks
 _OVERVIEW = 512
 _LARGEST_REMEMBERED = 2**26  # bytes
 
@@ -133,7 +133,7 @@ class Blank:
 
 
 def _chunks(shape: Sequence[int]) -> tuple[int, ...]:
-    planes = len(shape) - 2 - (shape[-1:] in [(3,), (4,)])
+    planes = len(shape) - 2 - (len(shape) > 2 and shape[-1] <= _MOST_CHANNELS)
     return tuple(1 if axis < planes else min(n, 1024) for axis, n in enumerate(shape))
 
 
@@ -173,10 +173,6 @@ class WorkingCopy:
     def array(self) -> Array:
         """Return the full resolution as it is now."""
         return self.read() if self._in_memory else self._levels[0].lazy()
-
-    def snapshot(self) -> View:
-        """Return the full resolution as it is now, without copying or loading it."""
-        return View(copy.copy(self._levels[0]))
 
     def layer_data(self, quick: bool) -> list[Array]:
         """Return the levels for a new layer, which will follow every change.

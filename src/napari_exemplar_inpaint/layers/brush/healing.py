@@ -8,21 +8,31 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Image
+import numpy as np
+from napari.layers import Image, Layer
 
 from ...arrays import Array, ArrayLike
-from ...files.store.saving import Content
-from ..inputs import unwrap
-from ..lineage import derive
+from ...files.content import Content
+from ..channels import as_channels, channel_axis_of, common_name, joined_levels, split
+from ..files.saving import save_content
+from ..files.source import look_of
+from ..lineage import BRUSH_KEY, derive
 from ..masks.making import layer_of
-from ..saving import save_like
+from ..result.request import names_of
+from ..sliders import time_axis_of
 from . import record as records
 from .history import History
 from .strokes import Stroke
 
 __all__ = ["HealingBrush"]
 
-KEY = "exemplar_inpaint_brush"  # of the record, in the layers' metadata
+# A working copy carries its brush, so that work goes on after a widget is closed and opened.
+_ATTRIBUTE = "_healing_brush"
+
+
+def brush_of(layer: Layer) -> "HealingBrush | None":
+    """Return the brush whose working copy a layer is."""
+    return getattr(layer, _ATTRIBUTE, None)
 
 
 class HealingBrush:
@@ -34,12 +44,14 @@ class HealingBrush:
     Parameters
     ----------
     image
-        The layer to heal.
+        The layer to heal, or a list of the layers of one image's channels, to heal together.
 
     Attributes
     ----------
     layer : napari.layers.Image
         The working copy, placed and coloured like `image`. It follows every stroke.
+    layers : list of napari.layers.Image
+        The working copy of each channel; `layer` is the first.
     mask_layer : napari.layers.Labels
         The pixels that were changed; hidden at first.
 
@@ -52,20 +64,28 @@ class HealingBrush:
     429
     """
 
-    def __init__(self, image: Image) -> None:
-        image = unwrap(image)
-        if not isinstance(image, Image):
-            raise TypeError(f"The brush heals an Image layer, not {type(image).__name__}.")
-        self.original = image
-        levels = list(image.data) if image.multiscale else [image.data]
+    def __init__(self, image: Image | Sequence[Image]) -> None:
+        self.originals = as_channels(image)
+        self.original = self.originals[0]
+        if len({np.dtype(layer.dtype) for layer in self.originals}) > 1:
+            raise ValueError("The brush heals channels together only if they have one dtype.")
+        levels = joined_levels(self.originals)
         self._data = levels[0]
-        self.history = History(levels, image.ndim, self._refresh)  # for the widget
+        self.history = History(levels, self.original.ndim, self._refresh)  # for the widget
         self._quick = False
-        self._make_layers(image, f"{image.name} healed")
+        self._make_layers(self.originals, [f"{layer.name} healed" for layer in self.originals])
+
+    @property
+    def layer(self) -> Image:
+        """The working copy, or that of the first channel."""
+        return self.layers[0]
 
     @property
     def image(self) -> Array:
-        """The healed image as it is now: NumPy, or dask if it is lazy, multiscale or over 1 GiB."""
+        """The healed image as it is now: NumPy, or dask if it is lazy, multiscale or over 1 GiB.
+
+        The channels of a list of layers lie along its last axis.
+        """
         return self.history.image.array()
 
     @property
@@ -104,6 +124,7 @@ class HealingBrush:
         size: float,
         *,
         axes: Sequence[int] = (-2, -1),
+        spread: Mapping[int, int | None] | None = None,
         method: Any = "auto",
         nodata: Any = None,
         seed: int | None = None,
@@ -119,6 +140,9 @@ class HealingBrush:
             The brush's diameter in pixels.
         axes
             The two axes of the plane to paint on.
+        spread
+            Also heal other planes of a stack, as ``{axis: planes each way}``; ``{0: None}`` heals
+            them all. Along an axis that the layer names as time, the fill follows the motion.
         method, nodata
             As for `solve`.
         seed
@@ -131,7 +155,10 @@ class HealingBrush:
             raise ValueError("The brush can't use a method's array parameters; use inpaint_layers.")
         seed = len(self.history.done) + self.waiting if seed is None else seed
         options = {"method": method, "nodata": nodata, "seed": seed}
-        self.history.add([Stroke.checked(path, size, axes, self.layer.scale, options)])
+        stroke = Stroke.checked(path, size, axes, self.layer.scale, options, spread)
+        if stroke.spread:
+            options["time_axis"] = time_axis_of(self.layer)
+        self.history.add([stroke])
 
     def flush(self, progress: Callable[[float], None] | None = None) -> None:
         """Fill the queued strokes in order. One that fails is dropped, and its error raised."""
@@ -161,11 +188,21 @@ class HealingBrush:
         overwrite: bool = False,
         progress: Callable[[float], None] | None = None,
     ) -> Path:
-        """Write the healed image, its mask and the record as OME-Zarr, as `save_result` does."""
-        image, mask = self.history.image.snapshot(), self.history.mask.snapshot()
-        channels = self.layer.ndim if self.layer.rgb else None
-        content = Content(image, mask, self.record, [self._data], channel_axis=channels)
-        return save_like(self.layer.as_layer_data_tuple()[1], content, path, overwrite, progress)
+        """Write the healed image, its mask and the record, as `save_result` does."""
+        for note in save_content(self.looks, self.content(), path, overwrite, progress):
+            warnings.warn(note, stacklevel=2)
+        return Path(path).resolve()
+
+    @property
+    def looks(self) -> list[dict[str, Any]]:
+        """The state of each channel's working copy, under the name of its original."""
+        pairs = zip(self.layers, self.originals, strict=True)
+        return [{**look_of(layer), "name": original.name} for layer, original in pairs]
+
+    def content(self) -> Content:
+        """Return all that is saved, as it is now."""
+        channel_axis = channel_axis_of(self.originals)
+        return Content(self.image, self.mask, self.record, [self._data], channel_axis=channel_axis)
 
     def queue_record(self, record: Mapping[str, Any] | str | os.PathLike[str]) -> None:
         """Queue the strokes of a record, or of the file that `save` wrote."""
@@ -190,7 +227,7 @@ class HealingBrush:
 
     def as_python(self) -> str:
         """Return a script that repeats the strokes, finding the original layer by its name."""
-        return records.script(self._record(), self.original.name)
+        return records.script(self._record(), [layer.name for layer in self.originals])
 
     def draw_quickly(self, quick: bool) -> None:
         """Start or stop redrawing in constant time: large planes as a pyramid, and no thumbnail.
@@ -201,33 +238,37 @@ class HealingBrush:
             return
         self._quick = quick
         if self.history.image.is_slow_to_draw:
-            self._make_layers(self.layer, self.layer.name)
+            self._make_layers(self.layers, [layer.name for layer in self.layers])
         elif not quick:
             self._refresh()
 
     def _record(self) -> dict[str, Any]:
         strokes = [healed.entry for healed in self.history.done]
         pixels = math.prod(self.history.image.shape)
-        return records.record_of(self.original.name, self._data, strokes, pixels)
+        return records.record_of(names_of(self.originals), self._data, strokes, pixels)
 
     def _refresh(self) -> None:
         record = self._record()
-        for layer in (self.layer, self.mask_layer):
-            layer.metadata[KEY] = record
+        for layer in (*self.layers, self.mask_layer):
+            layer.metadata[BRUSH_KEY] = record
             layer.refresh(extent=False, highlight=False, thumbnail=not self._quick)
 
-    def _make_layers(self, like: Image, name: str) -> None:
-        levels, blanks = (
-            self.history.image.layer_data(self._quick),
-            self.history.mask.layer_data(self._quick),
-        )
+    def _make_layers(self, likes: Sequence[Image], names: Sequence[str]) -> None:
+        dtypes = [self._data.dtype] * len(likes)
+        levels = [split(level, dtypes) for level in self.history.image.layer_data(self._quick)]
         multiscale = len(levels) > 1
-        own = {"multiscale": multiscale, "metadata": {KEY: self._record()}}
-        state = {**like.as_layer_data_tuple()[1], **own, "name": name, "visible": True}
-        self.layer = Image(levels if multiscale else levels[0], **state)
-        derive(self.layer, self.original)
-        self.layer.contrast_limits_range = like.contrast_limits_range
-        self.layer.contrast_limits = like.contrast_limits
-        self.mask_layer = layer_of(blanks, like, f"{name} mask", visible=False)
-        self.mask_layer.metadata[KEY] = self._record()
+        self.layers: list[Image] = []
+        for channel, (like, name) in enumerate(zip(likes, names, strict=True)):
+            state = {**look_of(like), "multiscale": multiscale, "name": name, "visible": True}
+            state["metadata"][BRUSH_KEY] = self._record()
+            data = [level[channel] for level in levels]
+            layer = Image(data if multiscale else data[0], **state)
+            derive(layer, self.originals[channel])
+            setattr(layer, _ATTRIBUTE, self)
+            layer.contrast_limits_range = like.contrast_limits_range
+            layer.contrast_limits = like.contrast_limits
+            self.layers.append(layer)
+        blanks = self.history.mask.layer_data(self._quick)
+        self.mask_layer = layer_of(blanks, likes[0], f"{common_name(names)} mask", visible=False)
+        self.mask_layer.metadata[BRUSH_KEY] = self._record()
         self.mask_layer.editable = False  # painting on it would make the record lie

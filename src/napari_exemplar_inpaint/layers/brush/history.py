@@ -60,6 +60,13 @@ class History:
             if healed is not None:
                 self._apply(healed)
 
+    def latest(self, undone: bool = False) -> Stroke | None:
+        """Return the stroke that `undo` would take back or, with `undone`, that `redo` would do."""
+        steps: Sequence[Healed | Stroke] = self.undone if undone else self.waiting or self.done
+        if not steps:
+            return None
+        return steps[-1].stroke if isinstance(steps[-1], Healed) else steps[-1]
+
     def undo(self) -> None:
         """Take back the latest stroke."""
         if self.waiting:

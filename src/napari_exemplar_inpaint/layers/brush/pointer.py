@@ -7,11 +7,12 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Points
 
+from ..lineage import ROLE_KEY
 from ..masks.geometry import placement
-from ..result.viewing import clear_brush_centre, pixel_at, plane_at
+from ..result.viewing import clear_brush_centre
+from ..sliders import pixel_at, plane_at
 from .strokes import Stroke
 
-TRAIL = "brush stroke"  # the name of the layer
 _MOST_DOTS = 2000
 _OPACITY = 0.3
 
@@ -43,7 +44,8 @@ class Pointer:
         self._path: list[np.ndarray] = []
         self.trail = Points(
             ndim=layer.ndim,
-            name=TRAIL,
+            name="brush stroke",
+            metadata={ROLE_KEY: "preview"},
             face_color="#ffb000",
             border_width=0,
             opacity=0,

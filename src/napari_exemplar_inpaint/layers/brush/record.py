@@ -1,5 +1,6 @@
 """The healing brush's record: its format, its sentence and its script."""
 
+import dataclasses
 import json
 import os
 import pprint
@@ -30,14 +31,14 @@ record = {record}
 
 if "viewer" not in globals():
     viewer = napari.current_viewer()
-brush = HealingBrush(viewer.layers[{name!r}])
+brush = HealingBrush({layers})
 brush.replay(record)
-viewer.add_layer(brush.layer)
-viewer.add_layer(brush.mask_layer)
+for layer in [*brush.layers, brush.mask_layer]:
+    viewer.add_layer(layer)
 """
 
 
-def record_of(name: str, data: Array, strokes: list[Record], pixels: int) -> Record:
+def record_of(name: str | list[str], data: Array, strokes: list[Record], pixels: int) -> Record:
     """Return the record of these strokes on a layer of this name, data and number of pixels."""
     count = sum(stroke["newly_filled"] for stroke in strokes)
     return {
@@ -93,18 +94,15 @@ def strokes_in(record: Any, data: Array, ndim: int) -> list[Stroke]:
 
 def _stroke(entry: Record, ndim: int) -> Stroke:
     options = settings.to_options(entry["settings"])
-    stroke = Stroke.checked(entry["path"], entry["size"], entry["axes"], [1] * ndim, options)
+    spread = dict(entry.get("spread", ()))
+    stroke = Stroke.checked(
+        entry["path"], entry["size"], entry["axes"], [1] * ndim, options, spread
+    )
     first, second = map(float, entry["spacing"])
     if not (first > 0 and second > 0 and entry["margin"] >= 0):
         raise ValueError("spacing and margin must be positive")
-    return Stroke(
-        stroke.path,
-        stroke.size,
-        stroke.axes,
-        (first, second),
-        int(entry["margin"]),
-        options,
-        int(entry["crc32"]),
+    return dataclasses.replace(
+        stroke, spacing=(first, second), margin=int(entry["margin"]), crc32=int(entry["crc32"])
     )
 
 
@@ -125,7 +123,9 @@ def sentence(strokes: Sequence[Record], pixels: int) -> str:
     return " ".join([*parts, f"The pixels were chosen by hand, in {count} of the healing brush."])
 
 
-def script(record: Record, name: str) -> str:
-    """Return Python that repeats a record; the layer's name is only ever a string literal."""
+def script(record: Record, names: Sequence[str]) -> str:
+    """Return Python that repeats a record; a layer's name is only ever a string literal."""
     text = pprint.pformat(record, width=90, compact=True, sort_dicts=False)
-    return _SCRIPT.format(record=text.replace("\n", "\n" + " " * len("record = ")), name=name)
+    layers = ", ".join(f"viewer.layers[{name!r}]" for name in names)
+    layers = f"[{layers}]" if len(names) > 1 else layers
+    return _SCRIPT.format(record=text.replace("\n", "\n" + " " * len("record = ")), layers=layers)

@@ -96,3 +96,14 @@ def placement(layer: Layer, ndim: int) -> dict[str, Any]:
         return state | {n: getattr(layer, n) for n in ("translate", "rotate", "shear", "affine")}
     matrix = to_world(layer, layer, layer.ndim)[np.ix_(kept, kept)]
     return state | {"affine": matrix / np.append(state["scale"], 1)}
+
+
+def on_pixels_of(layer: Layer, step: np.ndarray, start: np.ndarray) -> dict[str, Any]:
+    """Return the arguments that put a new layer's pixel ``i`` at ``start + step * i`` of `layer`.
+
+    The new layer has the last axes of `layer`, as many as `step` has entries.
+    """
+    kept = np.arange(-len(step) - 1, 0)
+    affine = to_world(layer, layer, layer.ndim)[np.ix_(kept, kept)]
+    names = {name: getattr(layer, name)[-len(step) :] for name in ("units", "axis_labels")}
+    return {**names, "scale": step, "translate": start, "affine": affine}

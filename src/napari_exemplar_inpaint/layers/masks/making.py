@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import zarr
@@ -14,6 +15,9 @@ from ...files.blocks import in_regular_chunks, regions, run
 from ...files.store.pyramid import halve_mask, level_count
 from .geometry import box_shape, placement
 
+# In the metadata of a finder's layer: its entry for the record, the pixels that the mask was then
+# grown by, and whether the user has painted on it since.
+FINDER_KEY = "exemplar_inpaint_finder"
 _LARGEST_DENSE = 2**28  # pixels
 _LARGEST_PLANE = 8192**2
 _CHUNK = 1024
@@ -43,6 +47,15 @@ def labels_from(mask: Array, image: Image, *, name: str | None = None) -> Labels
     if not 2 <= len(mask.shape) <= len(shape) or mask.shape != shape[-len(mask.shape) :]:
         raise ValueError(f"A mask of shape {mask.shape} doesn't fit an image of shape {shape}.")
     return layer_of(store(mask, lambda _: None)[0], image, name or f"{image.name} mask")
+
+
+def finder_record(mask: object, grow: int) -> dict[str, Any]:
+    """Return what a record says of the finder behind a mask that is to be grown further, if any."""
+    found = mask.metadata.get(FINDER_KEY) if isinstance(mask, Labels) else None
+    if found is None:
+        return {}
+    edited = {"mask_edited": True} if found["edited"] else {}
+    return {"find": [found["entry"]], "grow": found["grow"] + grow, **edited}
 
 
 def layer_of(levels: list[Array], image: Image, name: str, visible: bool = True) -> Labels:

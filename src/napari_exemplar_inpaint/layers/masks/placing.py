@@ -13,9 +13,8 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from ... import masks
 from ...arrays import Array
-from ...files.geometry import Geometry
-from ...files.image_file import ImageFile, as_lazy, unnamed_axes
-from ...files.masks import has_soft_edges, without_colour
+from ...files.image_file import as_lazy
+from ...files.masks import drawing_as_mask
 from .figures import Figures, balls, outlines
 from .geometry import (
     Slices,
@@ -112,18 +111,10 @@ def mask_on_image(
 def _drawing(layer: Image) -> Array:
     """Read a mask that was opened as an Image by the same rules as a mask file."""
     data = full_resolution(layer)
-    if layer.rgb:
-        geometry = Geometry.of(unnamed_axes(layer.ndim).axes + "c")
-        colours = data if isinstance(data, np.ndarray) else as_lazy(data)
-        data = without_colour(ImageFile(colours, geometry, colour=True)).data
-    if isinstance(data, np.ndarray) and has_soft_edges(data):
-        limit = float(data.max()) / 2
-        warnings.warn(
-            f"The mask {layer.name!r} has soft edges, so only values above {limit:g} count.",
-            stacklevel=3,
-        )
-        return data > limit
-    return data
+    mask, note = drawing_as_mask(data if isinstance(data, np.ndarray) else as_lazy(data), layer.rgb)
+    if note:
+        warnings.warn(f"The mask {layer.name!r} {note}", stacklevel=3)
+    return mask
 
 
 def _check_overlap(

@@ -1,24 +1,26 @@
 """Run `solve` on layers, and hold its solution in the image layer's own axes."""
 
-import dataclasses
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
 
-from ... import methods
 from ...api import solve
 from ...arrays import Array
+from ...files.record import record_of
 from ...solution import Solution
 from .. import inputs
+from ..channels import as_channels, common_name, joined
+from ..files.source import look_of
 from ..masks.geometry import Slices, box_shape
-from ..masks.rasters import full_resolution, read
+from ..masks.rasters import read
 from ..pyramid import Finer, Level, as_box, bounds, rescaled
 from .pixels import PixelReader
+from .request import LayerRequest, request_from
+from .uncertainty import UncertaintyReader
 
-FORMAT_VERSION = 1
 _REMEMBERED_BYTES = 2**29  # of finished fills, per lazy result
 
 
@@ -29,10 +31,16 @@ class LayerFill:
     ----------
     record
         The solution's settings, with the names of the layers under ``"layers"``.
+    looks, dtypes
+        The state and the dtype of each channel's layer when the run began.
     look
-        The image layer's state when the run began.
-    inputs
-        Weak references to the layers that were read, by role or as ``"parameters.<name>"``.
+        The first of those states, with the name of the whole image.
+    limits
+        The contrast limits that each channel's result started with.
+    original, data
+        The image at full resolution, and each level of the result, with any channels joined.
+    others
+        Weak references to the other layers that were read, by role or as ``"parameters.<name>"``.
     kept
         Whether the next run on the same image leaves this one's layers alone.
     covered, waiting
@@ -46,21 +54,19 @@ class LayerFill:
     def __init__(
         self,
         solution: Solution,
-        given: Mapping[str, Any],
-        state: tuple[Any, dict[str, Any]],
-        used: dict[str, Any],
+        request: LayerRequest,
+        looks: list[dict[str, Any]],
+        coarser: Sequence[Array],
     ) -> None:
-        data, self.look = state
-        self.solution = solution
-        self.record = {
-            **solution.settings,
-            "filled_count": int(solution.filled_count),
-            "filled_fraction": float(solution.filled_fraction),
-            "layers": {"format_version": FORMAT_VERSION, **used},
-        }
-        self.inputs = {key: weakref.ref(x) for key, x in given.items() if isinstance(x, Layer)}
-        self.image = self.inputs["image"]
-        self.mask = self.inputs.get("mask", lambda: None)
+        self.solution, self.original = solution, request.image
+        self.record = record_of(solution, **request.record)
+        self.looks, self.dtypes = looks, [layer.dtype for layer in request.channels]
+        self.look = {**looks[0], "name": common_name([look["name"] for look in looks])}
+        self.limits = [look["contrast_limits"] for look in looks]
+        self._channels = [weakref.ref(layer) for layer in request.channels]
+        self.others = {role: weakref.ref(layer) for role, layer in request.others.items()}
+        self.image = self._channels[0]
+        self.mask = self.others.get("mask", lambda: None)
         self.kept = False
         self.covered: weakref.WeakSet[Layer] = weakref.WeakSet()
         self.waiting: weakref.WeakSet[Layer] = weakref.WeakSet()
@@ -68,22 +74,27 @@ class LayerFill:
         self.lazy = not isinstance(solution.image, np.ndarray)
         if self.lazy:
             solution.keep_fills(_REMEMBERED_BYTES)
-        self.planes = [dict(pairs) for pairs in used["planes"]]
+        self.planes = [dict(pairs) for pairs in self.record["layers"]["planes"]]
         plane = self.planes[-1] if self.planes else dict.fromkeys(range(len(self.shape) - 2), 0)
         self.first_region = inputs.region_of(plane if self.lazy else {}, self.shape)
 
         self.pixels = PixelReader(solution, self.shape)
+        self.uncertainty: UncertaintyReader | None = None  # until a layer shows it
         self.spatial_axes = self.pixels.spatial_axes
         self.arrows_region: Slices | None = None  # where the viewer last drew a lazy run's arrows
 
         self.levels: list[Level] = []
         finer: Finer = self._finest
         shape, changed = self.shape, self.pixels.boxes
-        for coarser in list(data)[1:] if self.look["multiscale"] else []:
-            finer = level = Level(coarser, finer, shape, changed)
+        for data in coarser:
+            finer = level = Level(data, finer, shape, changed)
             shape, changed = level.shape, level.boxes
             self.levels.append(level)
         self.data = [solution.image, *(level.array() for level in self.levels)]
+
+    def channels(self) -> list[Image]:
+        """Return the image's layers, as far as they still exist."""
+        return [layer for reference in self._channels if (layer := reference()) is not None]
 
     def reach(self, region: Slices) -> Slices:
         """Return the box of all the pixels that may have been copied from `region`."""
@@ -96,6 +107,7 @@ class LayerFill:
         """Tell whether `region` can be drawn without filling anything."""
         return not self.lazy or (
             self.pixels.has(self._chunks_around(region))
+            and (self.uncertainty is None or self.uncertainty.has(self._chunks_around(region)))
             and all(level.has(tile) for level, tile in self._tiles(region))
         )
 
@@ -105,6 +117,8 @@ class LayerFill:
             return
         share = 0.7 if self.levels else 1.0
         self.pixels.fetch(self._chunks_around(region), lambda done: progress(share * done))
+        if self.uncertainty is not None:
+            self.uncertainty.fetch(self._chunks_around(region))
         tiles = self._tiles(region)
         for done, (level, tile) in enumerate(tiles):
             progress(share + (1 - share) * done / len(tiles))
@@ -132,97 +146,14 @@ class LayerFill:
         return read(self.solution.image, box), changed
 
 
-def solve_layers(
-    image: Image,
-    mask: Array = None,
-    *,
-    method: Any = "auto",
-    parameters: Mapping[str, Any] | None = None,
-    label: int | None = None,
-    grow: int = 0,
-    plane: Mapping[int, int] | Sequence[Mapping[int, int]] | None = None,
-    source: Array = None,
-    avoid: Array = None,
-    channel_axis: int | None = None,
-    stack_axes: Sequence[int] | None = None,
-    **options: Any,
-) -> LayerFill:
+def solve_layers(image: Image | Sequence[Image], mask: Any = None, **options: Any) -> LayerFill:
     """Do the work of `inpaint_layers`, which explains the arguments, and make no layer."""
-    image, mask, source, avoid = map(inputs.unwrap, (image, mask, source, avoid))
-    if not isinstance(image, Image):
-        raise TypeError(
-            f"image must be an Image layer, not {type(image).__name__}. "
-            "For arrays, call inpaint or solve."
-        )
-    state = image.as_layer_data_tuple()[:2]  # now, since the layer may change during the run
-    parameters = {name: inputs.unwrap(value) for name, value in (parameters or {}).items()}
-    method = _with_parameters(method, parameters, image)
-    planes = inputs.check_planes(plane, inputs.shape_of(image))
-    if image.rgb and channel_axis is None:
-        channel_axis = -1
-    if planes and stack_axes is None:
-        stack_axes = tuple(planes[0])
-
-    holes = mask
-    if mask is None and (planes or grow):
-        holes = inputs.missing(image, options.get("nodata"))
-    if holes is not None:
-        # Unless 3D patches were asked for, a mask grows within its planes.
-        axes = inputs.spatial_axes(image, None, stack_axes, channel_axis)
-        holes = inputs.holes(holes, image, label, grow, None if stack_axes is None else axes)
-    if planes:
-        holes = inputs.on_planes(holes, image, planes)
-    elif holes is getattr(mask, "data", ...) and not inputs.is_lazy(image):
-        holes = np.asarray(holes) != 0  # the user may paint on while the jobs read it
-    if "spacing" not in options:  # None is a choice: even spacing
-        options["spacing"] = inputs.spacing_of(
-            image, inputs.spatial_axes(image, holes, stack_axes, channel_axis)
-        )
-    progress = options.get("progress")
-    if callable(progress) and inputs.is_lazy(image):
-        options["progress"] = lambda _: progress(
-            0.0
-        )  # it only plans; `LayerFill.prepare` does the work
-    solution = solve(
-        full_resolution(image),
-        holes,
-        method=method,
-        source=inputs.allowed_sources(source, avoid, image),
-        channel_axis=channel_axis,
-        stack_axes=stack_axes,
-        **options,
-    )
-    given = {"image": image, "mask": mask, "source": source, "avoid": avoid}
-    used = {
-        **{role: _name(item) for role, item in given.items()},
-        "parameters": {k: v.name for k, v in parameters.items() if isinstance(v, Layer)},
-        "label": None if label is None else int(label),
-        "grow": int(grow),
-        "planes": [[list(pair) for pair in plane.items()] for plane in planes],
-    }
-    given |= {f"parameters.{name}": value for name, value in parameters.items()}
-    return LayerFill(solution, given, state, used)
-
-
-def _name(item: Any) -> Any:
-    """Stand in for a layer or an array in the record."""
-    if item is None or isinstance(item, Layer):
-        return getattr(item, "name", None)
-    return {"array": {"shape": list(np.shape(item))}}
-
-
-def _with_parameters(method: Any, parameters: Mapping[str, Any], image: Image) -> Any:
-    if not parameters:
-        return method
-    if isinstance(method, str):
-        method = methods.get(method)()
-    known = {parameter.name: parameter for parameter in method.parameters()}
-    values = dict(parameters)
-    for name, value in parameters.items():
-        if name not in known:
-            raise ValueError(
-                f"{method.name} has no parameter {name!r}; it has {', '.join(known) or 'none'}."
-            )
-        if isinstance(value, Layer) and known[name].kind == "array":
-            values[name] = inputs.parameter_array(value, image, name)
-    return dataclasses.replace(method, **values)
+    # Now, since the layers may change during the run.
+    looks = [look_of(layer) for layer in as_channels(image)]
+    request = request_from(image, mask, **options)
+    first = request.channels[0]
+    coarser = [joined(request.channels, level) for level in range(1, len(first.level_shapes))]
+    options, progress = dict(request.options), request.options.get("progress")
+    if callable(progress) and not isinstance(request.image, np.ndarray):
+        options["progress"] = lambda _: progress(0.0)  # this only plans; `prepare` does the work
+    return LayerFill(solve(request.image, request.mask, **options), request, looks, coarser)

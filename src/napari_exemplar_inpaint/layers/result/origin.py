@@ -8,9 +8,10 @@ from napari.layers import Layer, Shapes
 
 from ..inputs import unwrap
 from ..pyramid import as_box
+from ..sliders import axes_in_order
 from .building import fill_of, register
 from .overlays import grid_of
-from .viewing import add_above, layers_in
+from .viewing import add_above, overlay_in
 
 _CORNERS = np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]])
 _USUAL_PATCH = 7  # for methods that choose the size hole by hole
@@ -49,15 +50,15 @@ def outline_source(
     """
     viewer, fill, source = unwrap(viewer), fill_of(result), source_of(result, pixel)
     ndim = len(fill.shape)
-    outline = layers_in(viewer, fill).get("outline")
+    outline = overlay_in(viewer, fill, "outline")
     if outline is None:
-        outline = Shapes(ndim=ndim, opacity=1, **grid_of(fill))
-        add_above(viewer, fill, register(outline, fill, "outline", "source patch"))
+        name = f"{fill.look['name']} source patch"
+        outline = Shapes(ndim=ndim, name=name, opacity=1, **grid_of(fill))
+        add_above(viewer, fill, register(outline, fill, "outline"))
     if outline.nshapes:
         outline.data = []
     if source is not None:
-        lacking = viewer.dims.ndim - ndim
-        shown = [axis - lacking for axis in viewer.dims.order if axis >= lacking][-2:]
+        shown = axes_in_order(viewer, outline)[-2:]
         ends = np.array([pixel, pixel], float)
         ends[1, shown] = np.take(source, shown)
         square = np.zeros((4, ndim))

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Vectors
-from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
+from napari.utils.colormaps import CyclicLabelColormap
 from numpy.typing import DTypeLike
-from skimage.color import hsv2rgb
 
+from ..colours import heat_look, offset_colours
 from ..inputs import GRID
 from ..masks.geometry import Slices, box_shape
 from ..pyramid import as_box, bounds, inside, lazy_array, rescaled
 from .fill import LayerFill
 from .pixels import Pixels
+from .uncertainty import UncertaintyReader
 
 _ARROWS_PER_PLANE = 120
 _MOST_ARROWS = 20_000
@@ -26,15 +27,6 @@ Dots = Callable[[Slices], tuple[np.ndarray, Any]]
 def grid_of(fill: LayerFill) -> dict[str, Any]:
     """Return the keyword arguments that put a layer on the image's pixels."""
     return {key: fill.look[key] for key in GRID}
-
-
-def offset_colours(offsets: np.ndarray) -> np.ndarray:
-    """Return RGBA for offsets: hue for direction, saturation for length, brightness for depth."""
-    dy, dx = offsets[:, -2:].T
-    length = np.hypot(dy, dx)
-    value = 0.7 + 0.3 * np.tanh(offsets[:, 0] / 4) if offsets.shape[1] > 2 else np.ones(len(dx))
-    hsv = np.column_stack([np.arctan2(dy, dx) / (2 * np.pi) % 1, length / (length + 6), value])
-    return np.rint(255 * np.column_stack([hsv2rgb(hsv), offsets.any(axis=1)])).astype(np.uint8)
 
 
 def arrows_in(fill: LayerFill, region: Slices) -> np.ndarray:
@@ -144,16 +136,20 @@ def _error(fill: LayerFill, region: Slices) -> Layer:
         coordinates, _, error = fill.pixels(box)
         return coordinates, error
 
-    errors = fill.pixels(region).error
-    top = float(np.quantile(errors, 0.99)) if len(errors) else 0.0
-    colours = ensure_colormap("inferno").colors
-    colormap = Colormap(colours, name="match error", low_color=np.zeros(4))
     return Image(
-        **_raster(fill, dots, np.float32),
-        rgb=False,
-        colormap=colormap,
-        contrast_limits=(0, top or 1),
+        **_raster(fill, dots, np.float32), **heat_look("match error", fill.pixels(region).error)
     )
+
+
+def _uncertainty(fill: LayerFill, region: Slices) -> Layer:
+    if fill.uncertainty is None:
+        fill.uncertainty = UncertaintyReader(fill.solution, fill.pixels)
+    fill.prepare(region, lambda _: None)
+    fill.uncertainty.fetch(region)
+    data = _raster(fill, fill.uncertainty, np.float32)
+    layer = Image(**data, **heat_look("uncertainty", fill.uncertainty(region)[1]))
+    layer.colorbar.visible = True  # its values are in the image's units
+    return layer
 
 
 # The end of each kind's layer name, and what builds it. The box is where it may look at once.
@@ -164,4 +160,5 @@ OVERLAYS: dict[str, tuple[str, Callable[[LayerFill, Slices], Layer]]] = {
     "regions": ("copy regions", _regions),
     "sources": ("sources used", _sources),
     "error": ("match error", _error),
+    "uncertainty": ("uncertainty", _uncertainty),
 }

@@ -12,10 +12,13 @@ from typing import Any
 from napari.layers import Layer
 
 from ... import settings
-from ...files.store.saving import Content
-from ..saving import save_like
-from .building import KEY, fill_of, inpaint_layers, origin_of
-from .fill import FORMAT_VERSION
+from ...arguments import RECORDED
+from ...files.content import Content
+from ...files.record import KEY
+from ..files.saving import save_content
+from .building import fill_of, inpaint_layers, origin_of
+from .fill import LayerFill
+from .request import FORMAT_VERSION, names_of
 
 _ROLES = ("image", "mask", "source", "avoid")
 _NO_LAYERS: dict[str, Any] = {
@@ -23,9 +26,11 @@ _NO_LAYERS: dict[str, Any] = {
     "parameters": {},
     "label": None,
     "grow": 0,
+    "spread": [],
+    "axes": {},  # the layers' own, in a record that was saved with a file's
     "planes": [],
 }
-_SOLVE_OPTIONS = ("seed", "channel_axis", "stack_axes", "nodata", "spacing")
+
 
 _SCRIPT = """\
 # Run this where the layers named below are open, such as in napari's console.
@@ -52,7 +57,9 @@ def settings_of(result: Layer) -> dict[str, Any]:
         raise ValueError(f"{getattr(result, 'name', result)!r:.60} has no record of a fill.")
     record = dict(copy.deepcopy(result.metadata[KEY]))
     fill = origin_of(result)[0]
-    for key, reference in fill.inputs.items() if fill else ():
+    if fill is not None and len(fill.channels()) == len(fill.looks):
+        record["layers"]["image"] = names_of(fill.channels())
+    for key, reference in fill.others.items() if fill else ():
         if (layer := reference()) is not None:
             group, _, name = key.rpartition(".")
             (record["layers"][group] if group else record["layers"])[name] = layer.name
@@ -84,7 +91,7 @@ def replay_layers(
     list of Layer
         As from `inpaint_layers`. It warns if the mask now covers another number of pixels.
     """
-    made = inpaint_layers(**arguments_from(record, finder(layers), **changes))
+    made = inpaint_layers(**arguments_from(record, layer_lookup(layers), **changes))
     if not changes.keys() & {"image", "mask"} and (note := drift(record, made[0].metadata[KEY])):
         warnings.warn(note, stacklevel=2)
     return made
@@ -108,15 +115,24 @@ def save_result(
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Path:
-    """Write a result as OME-Zarr, with the layer's pixel size, the filled mask and the settings.
+    """Write a result with its mask, NNF, uncertainty and record, and all its channels.
 
-    The other arguments and the value are those of `files.save_zarr`.
+    The extension of `path` chooses the format, and OME-Zarr is the default. The header of the file
+    that the image came from is carried over; it warns of whatever can't be. The other arguments and
+    the value are those of `files.save_zarr`.
     """
     fill = fill_of(result)
-    return save_like(fill.look, Content.of(fill.solution, fill.record), path, overwrite, progress)
+    for note in save_content(fill.looks, content_of(fill), path, overwrite, progress):
+        warnings.warn(note, stacklevel=2)
+    return Path(path).resolve()
 
 
-def finder(layers: Iterable[Layer]) -> Callable[[str], Layer]:
+def content_of(fill: LayerFill) -> Content:
+    """Return all that is saved of a run."""
+    return Content.of(fill.solution, fill.record, nnf=True, uncertainty=True)
+
+
+def layer_lookup(layers: Iterable[Layer]) -> Callable[[str], Layer]:
     """Return what looks up a record's layer by its name."""
     by_name = {layer.name: layer for layer in layers}
 
@@ -150,7 +166,10 @@ def arguments_from(
             name = record["source"]
         if role not in changes and (isinstance(name, dict) or (role == "image" and name is None)):
             raise ValueError(f"The settings name no layer for the {role}; it was an array.")
-        arguments[role] = None if role in changes or name is None else find(name)
+        if role in changes or name is None:
+            arguments[role] = None
+        else:
+            arguments[role] = list(map(find, name)) if isinstance(name, list) else find(name)
     parameters = dict(record["parameters"])
     for name, value in record["parameters"].items():
         if name in given:
@@ -166,8 +185,10 @@ def arguments_from(
         "parameters": {**parameters, **given},
         "label": used["label"],
         "grow": used["grow"],
+        "spread": dict(used["spread"]),
         "plane": planes if len(planes) > 1 else next(iter(planes), None),
-        **{name: options[name] for name in _SOLVE_OPTIONS},
+        **{name: options[name] for name in RECORDED},
+        **used["axes"],
         **changes,
     }
 
@@ -177,20 +198,31 @@ def _layers_used(record: Mapping[str, Any]) -> dict[str, Any]:
     used = record.get("layers", {"format_version": FORMAT_VERSION})
     if isinstance(used, dict) and used.get("format_version") == FORMAT_VERSION:
         used = {**_NO_LAYERS, **used}
+        channels = used["image"] if isinstance(used["image"], list) else [used["image"]]
+        names = [*channels, *(used[role] for role in _ROLES[1:])]
         if (
-            all(isinstance(used[role], str | dict | None) for role in _ROLES)
+            all(isinstance(name, str | dict | None) for name in names)
+            and (len(channels) == 1 or all(isinstance(name, str) for name in channels))
+            and isinstance(used["axes"], dict)
+            and used["axes"].keys() <= set(RECORDED)
+            and _are_pairs(used["spread"], int | None)
             and isinstance(used["parameters"], dict)
             and all(isinstance(name, str) for name in used["parameters"].values())
             and isinstance(used["planes"], list)
-            and all(map(_is_plane, used["planes"]))
+            and all(_are_pairs(plane, int) for plane in used["planes"])
         ):
             return used
     raise ValueError('The "layers" part of the settings is damaged, or from a newer version.')
 
 
-def _is_plane(pairs: Any) -> bool:
+def _are_pairs(pairs: Any, kind: Any) -> bool:
+    """Tell whether this is a list of axes, each with a value of this kind."""
     return isinstance(pairs, list) and all(
-        isinstance(pair, list) and list(map(type, pair)) == [int, int] for pair in pairs
+        isinstance(pair, list)
+        and len(pair) == 2
+        and isinstance(pair[0], int)
+        and isinstance(pair[1], kind)
+        for pair in pairs
     )
 
 

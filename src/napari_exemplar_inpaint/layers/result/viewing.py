@@ -1,72 +1,81 @@
-"""Put results in a viewer, replace or keep them, and flip between before and after."""
+"""Put a result's layers in their place in a viewer, and flip between before and after."""
 
 import contextlib
 from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from ..channels import adds_up
 from ..inputs import region_of, unwrap
 from ..lineage import ancestors
 from ..masks.geometry import Slices
-from .building import fill_of, origin_of, overlay_from
+from ..sliders import plane_at
+from .building import channel_of, fill_of, origin_of
 from .fill import LayerFill
-
-_TUNED = ("contrast_limits", "gamma", "colormap", "opacity", "blending")
-
-
-def show_result(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
-    """Add the layers of `inpaint_layers`, in place of the image's last result unless it is kept.
-
-    They take over that result's names, visibility and contrast. The selection stays as it is, so
-    that painting can go on.
-    """
-    place(viewer, layers)
-    reveal(unwrap(viewer), fill_of(layers[0]))
-
-
-def keep_result(result: Layer) -> None:
-    """Make the next `show_result` for the same image leave this result's layers alone."""
-    fill_of(result).kept = True
 
 
 def flip(viewer: ViewerModel, result: Layer, *, after: bool | None = None) -> None:
-    """Show the image before or after the fill; by default, the one that is not showing."""
+    """Show the image before or after the fill; by default, the one that is not showing.
+
+    Channels that were filled together flip together.
+    """
     viewer, fill = unwrap(viewer), fill_of(result)
-    result = layers_in(viewer, fill).get("result")
-    if result is None:
+    results = results_in(viewer, fill)
+    if not results:
         raise ValueError("The result is not in the viewer. Add it with show_result.")
     if after is None:
-        after = not (result.visible or result in fill.waiting)
-    fill.waiting.discard(result)
-    if result.visible != after:
-        result.visible = after
-    uncover(fill)
-    image, mask = fill.image(), fill.mask()
+        after = not shows_after(viewer, fill)
+    for layer in results:
+        fill.waiting.discard(layer)
+        set_visible(layer, after)
+    channels, mask = fill.channels(), fill.mask()
+    # A kept result would pass for the original, or for this one.
+    hidden = _versions(viewer, channels, results)
     if after:
-        opaque = not _adds_up(result) and result.opacity == 1 and viewer.dims.ndisplay == 2
-        rivals = [mask, *ancestors(result), *_versions(viewer, image, result)]
-        hidden = [layer for layer in rivals if not opaque or _is_above(viewer, layer, result)]
+        first = results[0]
+        opaque = not adds_up(first) and first.opacity == 1 and viewer.dims.ndisplay == 2
+        hidden += [mask, *(image for layer in results for image in ancestors(layer))]
+        if opaque and len(results) == 1:
+            hidden = [layer for layer in hidden if _is_above(viewer, layer, first)]
     else:
-        if image is not None and not image.visible:
-            image.visible = True
+        for image in channels:
+            set_visible(image, True)
         for other in filter(None, (origin_of(layer)[0] for layer in viewer.layers)):
-            if mask is not None and mask in other.covered:  # by the result of another channel
-                other.covered.discard(mask)
+            if mask is not None and other is not fill and mask in other.covered:
+                other.covered.discard(mask)  # it was hidden by the result of another channel
                 mask.visible = True
-        # A kept result would pass for the original, and a mask opened as an image hides it.
-        hidden = [*_versions(viewer, image, result)]
-        if isinstance(mask, Image) and mask.opacity == 1 and _is_above(viewer, mask, image):
+        if isinstance(mask, Image) and mask.opacity == 1 and _is_above(viewer, mask, fill.image()):
             hidden.append(mask)
+    uncover(fill, but=hidden)
     fill.covered.update(layer for layer in hidden if layer is not None and layer.visible)
     for layer in fill.covered:
-        layer.visible = False
+        set_visible(layer, False)
 
 
-def hide_versions(viewer: ViewerModel, image: Layer, but: Layer) -> None:
+def shows_after(viewer: ViewerModel, fill: LayerFill) -> bool:
+    """Tell whether a run's result is showing, or is about to."""
+    return any(layer.visible or layer in fill.waiting for layer in results_in(viewer, fill))
+
+
+def set_visible(layer: Layer, visible: bool) -> None:
+    """Show or hide a layer; napari would redraw it even if nothing changed."""
+    if layer.visible != visible:
+        layer.visible = visible
+
+
+def select(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
+    """Select these layers and no others, as far as they are in the viewer."""
+    present = [layer for layer in layers if layer in viewer.layers]
+    if present and set(present) != set(viewer.layers.selection):
+        viewer.layers.selection.active = present[0]
+        viewer.layers.selection.update(present)
+
+
+def hide_versions(viewer: ViewerModel, channels: Sequence[Layer], but: Sequence[Layer]) -> None:
     """Hide an image's results and working copies, and show again what they have hidden."""
-    versions = _versions(viewer, image, but)
+    versions = _versions(viewer, channels, but)
     for layer in versions:
         if fill := origin_of(layer)[0]:
             uncover(fill)
@@ -83,54 +92,21 @@ def clear_brush_centre(viewer: ViewerModel) -> None:
 
 def reveal(viewer: ViewerModel, fill: LayerFill) -> None:
     """Show the layers that were waiting to be shown."""
-    for kind, layer in layers_in(viewer, fill).items():
+    for layer in layers_in(viewer, fill):
         if layer in fill.waiting:
-            if kind == "result":
+            if origin_of(layer)[1] == "result":
                 flip(viewer, layer, after=True)
             else:
-                layer.visible = True
+                set_visible(layer, True)
     fill.waiting.clear()
 
 
-def uncover(fill: LayerFill) -> None:
+def uncover(fill: LayerFill, but: Sequence[Layer | None] = ()) -> None:
     """Show again what `flip` has hidden."""
-    for layer in fill.covered:
-        layer.visible = True
-    fill.covered.clear()
-
-
-def place(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
-    """Do the adding and replacing of `show_result`, and leave the showing to `reveal`."""
-    viewer, fill = unwrap(viewer), fill_of(layers[0])
-    new = {origin_of(layer)[1]: layer for layer in layers}
-    selected = viewer.layers.selection.active
-    region = shown_region(viewer, fill)
-    fill.waiting.add(layers[0])
-    for old in list(viewer.layers):
-        earlier, kind = origin_of(old)
-        if earlier is None or earlier is fill or not _same_image(old, fill):
-            continue
-        uncover(earlier)
-        if earlier.kept or old.name in _names_read(fill):
-            continue
-        viewer.layers.remove(old)
-        if kind == "outline":
-            continue
-        if kind not in new:
-            new[kind] = overlay_from(fill, kind, region)
-        new[kind].name = old.name
-        if kind == "result":
-            for attribute in _TUNED:
-                # What has since been changed on the image counts more.
-                if str(fill.look[attribute]) == str(earlier.look[attribute]):
-                    setattr(new[kind], attribute, getattr(old, attribute))
-        elif old.visible or old in earlier.waiting:
-            fill.waiting.add(new[kind])
-        selected = new[kind] if selected is old else selected
-    for layer in new.values():
-        add_above(viewer, fill, layer)
-    if selected in viewer.layers:
-        viewer.layers.selection.active = selected
+    for layer in list(fill.covered):
+        if layer not in but:
+            set_visible(layer, True)
+            fill.covered.discard(layer)
 
 
 def add_above(viewer: ViewerModel, fill: LayerFill, layer: Layer) -> None:
@@ -140,26 +116,37 @@ def add_above(viewer: ViewerModel, fill: LayerFill, layer: Layer) -> None:
     """
     if layer in viewer.layers:
         return
+    channels = set(fill.channels())
     below = [
         index
         for index, other in enumerate(viewer.layers)
-        if other in (fill.image(), fill.mask()) or fill.image() in ancestors(other)
+        if other is fill.mask() or channels & {other, *ancestors(other)}
     ]
     at = max(below, default=len(viewer.layers) - 1) + 1
-    if origin_of(layer)[1] == "result" and not _adds_up(layer):
+    if origin_of(layer)[1] == "result" and not adds_up(layer):
         for index, other in enumerate(list(viewer.layers)[:at]):
-            if index not in below and _adds_up(other) and _is_above(viewer, other, fill.image()):
+            if index not in below and adds_up(other) and _is_above(viewer, other, fill.image()):
                 at = index
                 break
-    selected = viewer.layers.selection.active
+    selected = list(viewer.layers.selection)
     viewer.layers.insert(at, layer)
-    if selected is not None:
-        viewer.layers.selection.active = selected
+    select(viewer, selected)
 
 
-def layers_in(viewer: ViewerModel, fill: LayerFill) -> dict[str, Layer]:
-    """Return a run's layers in the viewer, by kind."""
-    return {origin_of(layer)[1]: layer for layer in viewer.layers if origin_of(layer)[0] is fill}
+def layers_in(viewer: ViewerModel, fill: LayerFill) -> list[Layer]:
+    """Return a run's layers in the viewer."""
+    return [layer for layer in viewer.layers if origin_of(layer)[0] is fill]
+
+
+def results_in(viewer: ViewerModel, fill: LayerFill) -> list[Layer]:
+    """Return a run's filled layers in the viewer, in the order of the channels."""
+    results = [layer for layer in viewer.layers if origin_of(layer) == (fill, "result")]
+    return sorted(results, key=channel_of)
+
+
+def overlay_in(viewer: ViewerModel, fill: LayerFill, kind: str) -> Layer | None:
+    """Return a run's overlay of this kind, if it is in the viewer."""
+    return next((layer for layer in viewer.layers if origin_of(layer) == (fill, kind)), None)
 
 
 def planes_so_far(viewer: ViewerModel, image: Layer, plane: dict[int, int]) -> list[dict[int, int]]:
@@ -170,37 +157,12 @@ def planes_so_far(viewer: ViewerModel, image: Layer, plane: dict[int, int]) -> l
     return [*(one for one in earlier if one.keys() == plane.keys() and one != plane), plane]
 
 
-def pixel_at(viewer: ViewerModel, layer: Layer, position: Sequence[float]) -> np.ndarray:
-    """Return the pixel of a layer at a position in the viewer, which may lie outside it."""
-    world = np.array(position[-layer.ndim :], float)
-    # The viewer's axes are in the smallest unit of any layer.
-    for axis, unit in enumerate((viewer.dims.units or ())[-layer.ndim :]):
-        if unit.is_compatible_with(layer.units[axis]):
-            world[axis] *= (1.0 * unit).to(layer.units[axis]).magnitude
-    return np.round(layer.world_to_data(world)).astype(int)
-
-
-def plane_at(
-    viewer: ViewerModel, layer: Layer, shape: Sequence[int], ndim: int = 2
-) -> dict[int, int]:
-    """Return where the sliders stand on a layer, as ``{axis: index}``, leaving `ndim` axes free."""
-    pixel = pixel_at(viewer, layer, viewer.dims.point).clip(0, np.subtract(shape, 1))
-    lacking = viewer.dims.ndim - layer.ndim
-    axes = [axis - lacking for axis in viewer.dims.order if axis >= lacking]
-    return {axis: int(pixel[axis]) for axis in sorted(axes[:-ndim])}
-
-
 def shown_region(viewer: ViewerModel, fill: LayerFill) -> Slices:
     """Return the part of a lazy fill that the viewer draws, and all of any other."""
-    layer = next(iter(layers_in(viewer, fill).values()), fill.image())
+    layer = next(iter(layers_in(viewer, fill)), fill.image())
     if not fill.lazy or layer is None or viewer.dims.ndim < layer.ndim:
         return fill.first_region
     return region_of(plane_at(viewer, layer, fill.shape, viewer.dims.ndisplay), fill.shape)
-
-
-def _adds_up(layer: Layer) -> bool:
-    """Tell whether a layer is an image that is blended with those beneath, as a channel is."""
-    return isinstance(layer, Image) and not layer.blending.startswith(("translucent", "opaque"))
 
 
 def _is_above(viewer: ViewerModel, layer: Layer | None, other: Layer | None) -> bool:
@@ -208,18 +170,7 @@ def _is_above(viewer: ViewerModel, layer: Layer | None, other: Layer | None) -> 
     return layer in layers and other in layers and layers.index(layer) > layers.index(other)
 
 
-def _versions(viewer: ViewerModel, image: Layer | None, but: Layer) -> list[Layer]:
-    """Return the results and working copies that stem from an image, `but` one."""
-    made = [layer for layer in viewer.layers if image in ancestors(layer) and layer is not but]
-    return [layer for layer in made if origin_of(layer)[1] in ("", "result")]
-
-
-def _same_image(layer: Layer, fill: LayerFill) -> bool:
-    other = origin_of(layer)[0]
-    return other is not None and other.image == fill.image
-
-
-def _names_read(fill: LayerFill) -> list[str]:
-    """Name the layers that a run took as input; replacing them would spoil its replay."""
-    used = fill.record["layers"]
-    return [used["mask"], used["source"], used["avoid"], *used["parameters"].values()]
+def _versions(viewer: ViewerModel, channels: Sequence[Layer], but: Sequence[Layer]) -> list[Any]:
+    """Return the results and working copies that stem from an image's layers, `but` some."""
+    made = [x for x in viewer.layers if x not in but and set(channels) & set(ancestors(x))]
+    return [x for x in made if isinstance(x, Image) and origin_of(x)[1] in ("", "result")]

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from ...layers.brush.healing import HealingBrush
 from ..shared.controls import button, grid
 from ..shared.runner import Runner
-from ..shared.saving import ask_where, save_store
+from ..shared.saving import ask_where, save_result, save_store
 
 _JSON = "Brush strokes (*.json)"
 
@@ -21,6 +21,10 @@ class BrushRecordPanel:
         self._runner, self._replay = runner, replay
         self._brush: HealingBrush | None = None
         actions: dict[str, tuple[str, Callable[[HealingBrush], None]]] = {
+            "Save result…": (
+                "Save in the format that was opened, with its header, the mask and the record.",
+                lambda brush: save_result(runner, brush.looks, brush.content),
+            ),
             "Copy sentence": (
                 "Healed pixels are invented. This declares them in a methods section.",
                 lambda brush: self._copy(brush.methods_sentence()),
@@ -32,7 +36,7 @@ class BrushRecordPanel:
             "Save strokes…": ("Save all that it takes to repeat the strokes.", self._save_strokes),
             "Save OME-Zarr…": (
                 "Save the healed image with the mask of what was changed and the record.",
-                lambda brush: save_store(runner, brush.layer.name, brush.save_image),
+                lambda brush: save_store(runner, brush.looks, brush.content),
             ),
         }
         self.buttons = {
@@ -44,8 +48,8 @@ class BrushRecordPanel:
             "Repeat saved strokes exactly, on the chosen image.",
             lambda: runner.attempt(self._open),
         )
-        buttons = list(self.buttons.values())
-        self.native = grid(buttons[:2], buttons[2:], [self.replay_button])
+        save, *buttons = list(self.buttons.values())
+        self.native = grid([save], buttons[:2], buttons[2:], [self.replay_button])
 
     def set_brush(self, brush: HealingBrush | None) -> None:
         """Turn to another brush, or to none. Only finished work can be recorded."""

@@ -4,28 +4,31 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import napari
 import numpy as np
 from magicgui.widgets import CheckBox, LineEdit, SpinBox
-from qtpy.QtCore import QTimer
+from napari.components import ViewerModel
+from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from ... import api, methods
-from ...layers.brush.healing import HealingBrush
+from ...layers.brush.healing import HealingBrush, brush_of
 from ...layers.brush.history import Healed
 from ...layers.brush.pointer import Pointer
 from ...layers.brush.strokes import Stroke
 from ...layers.inputs import unwrap
-from ...layers.result.viewing import hide_versions
-from ..shared.choices import ImageChoice
+from ...layers.result.viewing import hide_versions, select, set_visible
+from ...layers.sliders import axes_in_order, go_to
+from ..shared.choices import ImageChoice, entry_for
 from ..shared.controls import button, combo, folded, form, grid, numbers_in, tip
+from ..shared.docking import share_dock
 from ..shared.gl_guard import guard_removals
-from ..shared.messages import filling, methods_run
+from ..shared.messages import counted, filling
 from ..shared.runner import Runner, Task
+from ..shared.spread import SpreadChoice
+from ..shared.warming import methods_run
+from .placing import is_placed, place
 from .record import BrushRecordPanel
 
-# A working copy carries its brush, so that work goes on after the widget is closed and opened.
-_BRUSH = "_healing_brush"
 _QUIET_MS = 400
 
 
@@ -37,21 +40,35 @@ def _method(stroke: Stroke) -> str:
 class BrushWidget(QWidget):
     """Paint over a blemish, and it is filled on release, in a working copy.
 
+    Parameters
+    ----------
+    image
+        The choice of a panel that this widget is part of; by default it has its own.
+
     Attributes
     ----------
     brush : HealingBrush or None
         What the latest strokes went to.
     """
 
-    def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
+    changed = Signal()  # the brush or its strokes
+
+    def __init__(self, napari_viewer: ViewerModel, image: ImageChoice | None = None) -> None:
         super().__init__()
         self._viewer = unwrap(napari_viewer)
         self.brush: HealingBrush | None = None
+        self._deleted: HealingBrush | None = None  # whose working copy the user removed
         self._pointer: Pointer | None = None
         self._rearranging = self._filling = False
         self._problem: BaseException | str | None = None  # held until the queue is empty
         self.runner = Runner(self)
-        self._make_controls()
+        self.image = image or ImageChoice(
+            self._viewer,
+            "The image to heal. It stays as it is; the strokes go to a working copy.",
+            results=True,
+        )
+        self._make_controls(alone=image is None)
+        self.image.box.changed.connect(self._on_image)
         self.runner.cancel_button.clicked.connect(self._cancel)
         self.runner.closed.connect(self._close)
         self.runner.busy_changed.connect(self._after_run)
@@ -63,16 +80,12 @@ class BrushWidget(QWidget):
         layers.selection.events.active.connect(self._show_state)
         self._viewer.dims.events.ndisplay.connect(self._show_state)
         self._follow_layers()
-        if not api.is_warm():
+        if image is None and not api.is_warm():
             text = "Getting ready, which is slow only the first time. You can paint already."
             self.runner.start(lambda _: api.warm_up(), lambda _: None, text)
 
-    def _make_controls(self) -> None:
-        self.image = ImageChoice(
-            self._viewer,
-            "The layer to heal. It stays as it is; the strokes go to a working copy.",
-            results=True,
-        )
+    def _make_controls(self, alone: bool) -> None:
+        self.spread = SpreadChoice("Strokes apply to")
         self.size_box = SpinBox(
             value=30,
             min=1,
@@ -86,6 +99,9 @@ class BrushWidget(QWidget):
         )
         self.undo_button = button("Undo", "Take back the last stroke (Ctrl+Z).", self.undo)
         self.redo_button = button("Redo", "Bring it back (Ctrl+Shift+Z).", self.redo)
+        self.restore_button = button(
+            "", "Put the deleted working copy back.", lambda: self.runner.attempt(self._restore)
+        )
         self.show_original = CheckBox(text="Show original")
         self.show_changes = CheckBox(text="Mark changes")
         for box in (self.show_original, self.show_changes):
@@ -105,25 +121,40 @@ class BrushWidget(QWidget):
         self._status = grid([self.runner])
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MS)
         self._quiet.timeout.connect(self._status.show)
-        self._forms = form(self.image, self.size_box), form(self.method, self.nodata)
+        self._forms = (
+            form(*[self.image] * alone, self.size_box, *self.spread.rows),
+            form(self.method, self.nodata),
+        )
+        self.options = self._forms[1].native
         layout = QVBoxLayout(self)
+        own = (
+            [folded("Options", self.options), folded("Record and save", self.record.native)]
+            if alone
+            else []
+        )
         for part in (
             self._forms[0].native,
             grid([self.paint_button], [self.undo_button, self.redo_button]),
             grid([self.show_original.native, self.show_changes.native]),
             self.hint,
-            folded("Options", self._forms[1].native),
-            folded("Record and save", self.record.native),
+            self.restore_button,
+            *own,
             self._status,
         ):
             layout.addWidget(part)
-        layout.addStretch()
+        if alone:
+            layout.addStretch()
+            share_dock(self)
+        else:
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.setSpacing(4)
 
     def undo(self) -> None:
         """Take back the last stroke."""
         if self.brush is not None:
             if self.brush.waiting == 1 and self._filling:
                 self.runner.cancel()
+            self._look_at(self.brush.history.latest())
             self.brush.undo()
             self.runner.say("")
             self._next()
@@ -131,19 +162,42 @@ class BrushWidget(QWidget):
     def redo(self) -> None:
         """Bring back the stroke that was last taken back."""
         if self.brush is not None:
+            self._look_at(self.brush.history.latest(undone=True))
             self.brush.redo()
             self._next()
 
-    def _toggle(self) -> None:
-        self.runner.attempt(self._stop if self._pointer else self._start)
+    def stop(self) -> None:
+        """Put the brush down. Queued strokes are still filled."""
+        pointer, self._pointer = self._pointer, None
+        if pointer is not None:
+            pointer.release()
+            if self.brush is not None and is_placed(self._viewer, self.brush):
+                self._place(self.brush, quick=False)
+                self._show_layers()
+        self._show_state()
 
-    def _start(self) -> None:
-        image = self.image.required()
-        brush = getattr(image, _BRUSH, None) or HealingBrush(image)
+    def _look_at(self, stroke: Stroke | None) -> None:
+        """Turn to a stroke's plane, so that no undo goes unseen."""
+        if stroke is not None and self.brush is not None and is_placed(self._viewer, self.brush):
+            plane = {a: at for a, at in stroke.plane.items() if stroke.spread.get(a, 0) is not None}
+            go_to(self._viewer, self.brush.layer, plane)
+
+    def _toggle(self) -> None:
+        self.runner.attempt(self.stop if self._pointer else self._start)
+
+    def _restore(self) -> None:
+        brush, self._deleted = self._deleted, None
+        self.stop()
+        self._start(brush)
+
+    def _start(self, brush: HealingBrush | None = None) -> None:
+        if brush is None:
+            channels = self.image.required()
+            brush = brush_of(channels[0]) or HealingBrush(channels)
         if brush is not self.brush:
             self._cancel()
         self.brush = brush
-        hide_versions(self._viewer, brush.original, brush.layer)  # or they would cover the strokes
+        hide_versions(self._viewer, brush.originals, brush.layers)  # they would cover the strokes
         self._place(brush, quick=True)
         keys: dict[str, Callable[[], None]] = {
             "Control-Z": self.undo,
@@ -156,39 +210,25 @@ class BrushWidget(QWidget):
         self._show_layers()
         self._next()
 
-    def _stop(self) -> None:
-        """Put the brush down. Queued strokes are still filled."""
-        pointer, self._pointer = self._pointer, None
-        if pointer is not None:
-            pointer.release()
-        if self.brush is not None and self.brush.layer in self._viewer.layers:
-            self._place(self.brush, quick=False)
-            self._show_layers()
-        self._show_state()
-
     def _place(self, brush: HealingBrush, quick: bool) -> None:
-        """Put the brush's layers in the viewer, where those that they replace were."""
-        layers, old = self._viewer.layers, (brush.layer, brush.mask_layer)
-        brush.draw_quickly(quick)
-        setattr(brush.layer, _BRUSH, brush)
+        follow = quick or self._is_chosen(brush)  # unless the user has turned to another image
+        selected = list(self._viewer.layers.selection)
         self._rearranging = True
         try:
-            below = brush.original
-            for before, layer in zip(old, (brush.layer, brush.mask_layer), strict=True):
-                if layer not in layers:
-                    name, below = layer.name, before if before in layers else below
-                    layers.insert(
-                        layers.index(below) + 1 if below in layers else len(layers), layer
-                    )
-                    if before is not layer and before in layers:
-                        layers.remove(before)
-                        layer.name = name
-                below = layer
-            layers.selection.active = brush.layer
+            place(self._viewer, brush, quick)
         finally:
             self._rearranging = False
         self.image.refresh()
-        self.image.value = brush.layer
+        if follow:
+            self.image.value = entry_for(brush.layers)
+        select(self._viewer, [brush.layer] if follow else selected)
+
+    def _is_chosen(self, brush: HealingBrush) -> bool:
+        return bool(set(brush.layers) & set(self.image.channels))
+
+    def _on_image(self) -> None:
+        QTimer.singleShot(0, self, self._tidy)  # not at once: napari may be adding a layer
+        self._show_state()
 
     def _resize(self, direction: int) -> None:
         size = self.size_box.value
@@ -200,7 +240,8 @@ class BrushWidget(QWidget):
         def queue() -> None:
             assert self.brush is not None
             options = {"method": self.method.value, "nodata": numbers_in(self.nodata) or None}
-            self.brush.queue(path, self.size_box.value, axes=axes, **options)
+            spread = self.spread.value(axes_in_order(self._viewer, self.brush.layer)[:-2])
+            self.brush.queue(path, self.size_box.value, axes=axes, spread=spread, **options)
 
         if not self.runner.busy:  # most fills are over before a progress bar could be read
             self._status.hide()
@@ -254,26 +295,32 @@ class BrushWidget(QWidget):
 
     def _close(self) -> None:
         self._cancel()
-        self._stop()
+        self.stop()
         self.brush = None
         self._show_state()
 
     def _removed(self) -> None:
         if self.brush is not None and not self._rearranging:
-            if self.brush.layer not in self._viewer.layers:
+            if not is_placed(self._viewer, self.brush):
                 self._cancel()
             # Not at once: napari may be in the middle of removing several layers.
             QTimer.singleShot(0, self, self._tidy)
 
     def _tidy(self) -> None:
         layers = self._viewer.layers
-        if self.brush is not None and self.brush.layer not in layers:
-            self.brush.original.visible = True
+        if self.brush is not None and not is_placed(self._viewer, self.brush):
+            for original, layer in zip(self.brush.originals, self.brush.layers, strict=True):
+                original.visible, layer.visible = True, False
+            self._deleted = self.brush if self.brush.can_undo else self._deleted
             self._close()
         elif self.brush is not None and self.brush.original not in layers:
             self.show_original.value = False
-        if self._pointer is not None and self._pointer.trail not in layers:
-            self._stop()
+        if (
+            self._pointer is not None
+            and self.brush is not None
+            and (self._pointer.trail not in layers or not self._is_chosen(self.brush))
+        ):
+            self.stop()
 
     def _follow_layers(self) -> None:
         self.image.refresh()
@@ -285,25 +332,25 @@ class BrushWidget(QWidget):
         if self.show_changes.value and brush.mask_layer not in self._viewer.layers:
             self._place(brush, quick=self._pointer is not None)
         before = self.show_original.value and brush.original in self._viewer.layers
-        shown = [
-            (brush.original, before),
-            (brush.layer, not before),
-            (brush.mask_layer, self.show_changes.value),
-        ]
-        for layer, visible in shown:
-            if layer.visible != visible:
-                layer.visible = visible
+        for original, layer in zip(brush.originals, brush.layers, strict=True):
+            set_visible(original, before)
+            set_visible(layer, not before)
+        set_visible(brush.mask_layer, self.show_changes.value)
         self._show_state()
 
     def _show_state(self) -> None:
         brush, painting = self.brush, self._pointer is not None
         self.paint_button.setText("Stop healing" if painting else "Start healing")
-        self.image.box.enabled = not painting
         self.undo_button.setEnabled(brush is not None and brush.can_undo)
         self.redo_button.setEnabled(brush is not None and brush.can_redo)
         self.show_original.enabled = brush is not None and brush.original in self._viewer.layers
         self.show_changes.enabled = brush is not None
+        self.spread.offer(self.image.first is not None and self.image.first.ndim > 2)
+        strokes = len(self._deleted.history.done) if self._deleted else 0
+        self.restore_button.setText(f"Bring back the deleted layer ({counted(strokes, 'stroke')})")
+        self.restore_button.setVisible(bool(strokes))
         self.record.set_brush(brush)
+        self.changed.emit()
         self.hint.setText(self._advice())
         if self._pointer is not None and brush is not None:
             self._pointer.set_size(self.size_box.value)

@@ -7,7 +7,7 @@ from ...layers.masks.geometry import Slices
 from ...layers.result.building import origin_of
 from ...layers.result.fill import LayerFill
 from ...layers.result.overlays import arrows_in
-from ...layers.result.viewing import layers_in, reveal, shown_region, uncover
+from ...layers.result.viewing import layers_in, overlay_in, reveal, shown_region, uncover
 from ..shared.runner import Runner
 
 _SLICING_EVENTS = ("point", "current_step", "ndisplay", "order")
@@ -38,7 +38,7 @@ class Browser:
     def needed(self, fill: LayerFill) -> Slices:
         """Return what must be filled to draw a run's layers."""
         region = shown_region(self._viewer, fill)
-        return fill.reach(region) if "sources" in layers_in(self._viewer, fill) else region
+        return fill.reach(region) if overlay_in(self._viewer, fill, "sources") else region
 
     def update(self) -> None:
         """Show the layers whose plane is filled, and start on the first that is not."""
@@ -70,18 +70,15 @@ class Browser:
     def _hide_unfilled(self) -> None:
         for fill in self._fills():
             if not fill.is_ready(self.needed(fill)):
-                for kind, layer in layers_in(self._viewer, fill).items():
+                for layer in layers_in(self._viewer, fill):
                     if layer.visible:
                         layer.visible = False
                         fill.waiting.add(layer)
-                        if kind == "result":
+                        if origin_of(layer)[1] == "result":
                             uncover(fill)
 
     def _update_arrows(self, fill: LayerFill) -> None:
-        arrows, region = (
-            layers_in(self._viewer, fill).get("arrows"),
-            shown_region(self._viewer, fill),
-        )
+        arrows, region = overlay_in(self._viewer, fill, "arrows"), shown_region(self._viewer, fill)
         if fill.lazy and arrows is not None and fill.arrows_region != region:
             fill.arrows_region = region
             arrows.data = arrows_in(fill, region)

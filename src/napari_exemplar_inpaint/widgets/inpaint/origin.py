@@ -11,24 +11,34 @@ from ...layers import outline_source
 from ...layers.inputs import region_of
 from ...layers.pyramid import as_box
 from ...layers.result.building import fill_of, origin_of, overlay_from
-from ...layers.result.viewing import add_above, layers_in, pixel_at, shown_region
+from ...layers.result.viewing import add_above, overlay_in, shown_region
+from ...layers.sliders import pixel_at
 from ..shared.controls import button, grid, tip
 from ..shared.runner import Runner, Task
 from .browsing import Browser
 from .energy import EnergyPlot
+from .key import OffsetKey
 
 _OVERLAYS = {
+    "uncertainty": ("Uncertainty", "How wrong each filled value may be, in the image's units."),
     "filled": ("Filled pixels", "Exactly the pixels that were changed."),
-    "error": ("Match error", "Bright where no good match was found. Doubt those parts."),
+    "nnf": ("NNF colours", "The direction to each pixel's source, as a colour."),
+    "error": ("Match error", "Bright where no good match was found."),
     "regions": ("Copy regions", "One colour for each piece that was copied whole."),
     "sources": ("Sources used", "The measured pixels that the fill was taken from."),
-    "nnf": ("Offset colours", "The NNF: the direction to each pixel's source, as a colour."),
-    "arrows": ("Offset arrows", "The NNF: arrows from some filled pixels to their sources."),
+    "arrows": ("NNF arrows", "Arrows from some filled pixels to their sources."),
 }
+_MAIN = 3  # how many of those are for every user
 
 
 class OriginPanel:
-    """Outlines the source under the pointer, switches the overlays, and plots the energy."""
+    """Outlines the source under the pointer, switches the overlays, and plots the energy.
+
+    Attributes
+    ----------
+    main, native
+        The switches that every user needs, and all the rest.
+    """
 
     def __init__(self, viewer: ViewerModel, runner: Runner, browser: Browser) -> None:
         self._viewer, self._runner, self._browser = viewer, runner, browser
@@ -48,7 +58,10 @@ class OriginPanel:
         self.plot_button = button(
             "Plot the energy", "For a lazy image, this fills every plane.", self._plot_lazy
         )
+        self.key = OffsetKey()
         boxes = list(self.overlays.values())
+        self.main = grid(boxes[:_MAIN], [self.key])
+        boxes = boxes[_MAIN:]
         self.native = grid(
             [self.pointing],
             [self.readout],
@@ -70,20 +83,20 @@ class OriginPanel:
     def refresh(self) -> None:
         """Tick the overlays that are showing."""
         fill = None if self._result is None else fill_of(self._result)
-        layers = layers_in(self._viewer, fill) if fill else {}
         for kind, box in self.overlays.items():
-            layer = layers.get(kind)
+            layer = overlay_in(self._viewer, fill, kind) if fill else None
             box.setChecked(
                 bool(fill and layer is not None and (layer.visible or layer in fill.waiting))
             )
             if layer is not None:
                 layer.events.visible.connect(self.refresh)
+        self.key.setVisible(self.overlays["nnf"].isChecked())
 
     def _switch(self, kind: str, *_: Any) -> None:
         if self._result is None:
             return
         fill, wanted = fill_of(self._result), self.overlays[kind].isChecked()
-        layer = layers_in(self._viewer, fill).get(kind)
+        layer = overlay_in(self._viewer, fill, kind)
         region = shown_region(self._viewer, fill)
         needed = fill.reach(region) if kind == "sources" else region
 

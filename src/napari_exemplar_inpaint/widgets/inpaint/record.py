@@ -9,11 +9,13 @@ from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QFileDialog, QLabel
 
-from ...layers import as_python, methods_sentence, save_result, settings_of
+from ...layers import as_python, methods_sentence, settings_of
+from ...layers.result.building import fill_of
+from ...layers.result.record import content_of
 from ...settings import load_settings, save_settings
 from ..shared.controls import button, grid
 from ..shared.runner import Runner
-from ..shared.saving import ask_where, save_store
+from ..shared.saving import ask_where, save_result, save_store
 
 _JSON = "Settings (*.json)"
 
@@ -49,6 +51,11 @@ class RecordPanel:
             "Save the result with its pixel size, the mask of filled pixels and the settings.",
             self._save_image,
         )
+        self.save_button = self._button(
+            "Save result…",
+            "Save in the format that was opened, with its header, the mask and the record.",
+            self.save,
+        )
         self.load = self._button(
             "Load settings…", "Set the controls from saved settings.", lambda: self._read(load)
         )
@@ -71,6 +78,11 @@ class RecordPanel:
         for control in (self.copy_sentence, self.copy_python, self.save_settings, self.save_image):
             control.setEnabled(result is not None)
 
+    def save(self) -> None:
+        """Ask where, and save the result in the format that was opened."""
+        fill = fill_of(self._result)
+        save_result(self._runner, fill.looks, partial(content_of, fill))
+
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
         return button(text, tooltip, lambda: self._runner.attempt(action))
 
@@ -89,5 +101,5 @@ class RecordPanel:
             use(load_settings(path))
 
     def _save_image(self) -> None:
-        assert self._result is not None
-        save_store(self._runner, self._result.name, partial(save_result, self._result))
+        fill = fill_of(self._result)
+        save_store(self._runner, fill.looks, partial(content_of, fill))

@@ -5,26 +5,36 @@ from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Layer
-from qtpy.QtCore import QSize, Qt
+from napari.layers import Labels, Layer
+from qtpy.QtCore import QSize
 from qtpy.QtGui import QShowEvent
-from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ... import methods
 from ...layers import keep_result, new_mask
-from ...layers.inputs import region_of, shape_of, unwrap
-from ...layers.result.building import fill_of, layers_from, origin_of
-from ...layers.result.record import arguments_from, drift, finder
-from ...layers.result.viewing import clear_brush_centre, flip, layers_in, place, plane_at, uncover
-from ..shared.choices import FillInputs
+from ...layers.channels import common_name
+from ...layers.inputs import unwrap
+from ...layers.result.building import USUAL_OVERLAYS, fill_of, origin_of
+from ...layers.result.record import arguments_from, drift, layer_lookup
+from ...layers.result.viewing import (
+    clear_brush_centre,
+    flip,
+    results_in,
+    select,
+    shows_after,
+    uncover,
+)
 from ..shared.controls import button, combo, folded, form, grid, tip
+from ..shared.docking import Page, share_dock
 from ..shared.gl_guard import guard_removals
-from ..shared.messages import filling, methods_run, solved, summary
-from ..shared.runner import Runner, Task
+from ..shared.runner import Runner
+from ..shared.spread import ALL_PLANES
+from ..shared.warming import start_warming
 from .browsing import Browser
+from .filling import Filling
+from .inputs import FillInputs
 from .origin import OriginPanel
 from .parameters import ParameterForm
-from .preview import Preview
 from .record import Record, RecordPanel
 
 __all__ = ["InpaintWidget"]
@@ -32,18 +42,21 @@ __all__ = ["InpaintWidget"]
 FLIP_KEY = "W"
 
 
-class InpaintWidget(QScrollArea):
+class InpaintWidget(Page):
     """Choose an image, a mask and a method, and press Inpaint."""
+
+    _OVERLAYS: tuple[str, ...] = USUAL_OVERLAYS  # that come, hidden, with every result
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
         self.viewer = unwrap(napari_viewer)
         self.result: Layer | None = None
-        self._inputs: list[Any] = []
-        self._preview: Preview | None = None
         self._attached = False
         self.runner, self.plane_runner = Runner(self), Runner(self)
         self.browser = Browser(self.viewer, self.plane_runner)
+        self._filling = Filling(
+            self.viewer, self.runner, self.browser, self._OVERLAYS, self._set_result
+        )
         self.choices = FillInputs(self.viewer)
         self.method = combo(
             choices=[(methods.get(name).title, name) for name in methods.names()], label="Method"
@@ -51,7 +64,7 @@ class InpaintWidget(QScrollArea):
         self.forms: dict[str, ParameterForm] = {}
         self.origin = OriginPanel(self.viewer, self.runner, self.browser)
         self.record = RecordPanel(self.runner, self.load, self.replay)
-        self._make_buttons()
+        self._make_controls()
         self._lay_out()
         self.method.changed.connect(self._show_parameters)
         self.choices.image.box.changed.connect(self._enable)
@@ -62,12 +75,21 @@ class InpaintWidget(QScrollArea):
         clear_brush_centre(self.viewer)
         self._show_parameters()
         self._attach(True)
+        share_dock(self)
+        start_warming()
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments of `inpaint_layers` that the controls stand for."""
+        method = self.method.value
+        return {**self.choices.arguments(), "method": method, "parameters": self.parameters(method)}
+
+    def parameters(self, method: str) -> dict[str, Any]:
+        """Return what has been set for a method's parameters."""
+        return self.forms[method].values() if method in self.forms else {}
 
     def run(self) -> None:
         """Fill with the controls' settings."""
-        arguments = self.choices.arguments()
-        method = self.method.value
-        self._start({**arguments, "method": method, "parameters": self.forms[method].values()})
+        self._filling.start(self.arguments(), None)
 
     def load(self, record: Record) -> None:
         """Set the controls from saved settings, and the layers as far as they are open."""
@@ -89,15 +111,15 @@ class InpaintWidget(QScrollArea):
         """Repeat a saved run; one that names no layers runs on the chosen image and mask."""
         chosen = self.choices.arguments()
         changes = {} if "layers" in record else {role: chosen[role] for role in ("image", "mask")}
-        arguments = arguments_from(record, finder(self.viewer.layers), **changes)
-        self._start(arguments, partial(drift, record))
+        arguments = arguments_from(record, layer_lookup(self.viewer.layers), **changes)
+        self._filling.start(arguments, partial(drift, record))
 
     def flip(self, *_: Any) -> None:
         """Flip between before and after."""
         if self.result is None:
             return
         fill = fill_of(self.result)
-        if self.result.visible or self.result in fill.waiting:
+        if shows_after(self.viewer, fill):
             flip(self.viewer, self.result, after=False)
             is_open = fill.image() in self.viewer.layers
             self.runner.say("Before: the original." if is_open else "The original was removed.")
@@ -115,11 +137,11 @@ class InpaintWidget(QScrollArea):
         self._attach(True)
         super().showEvent(event)
 
-    def _make_buttons(self) -> None:
+    def _make_controls(self) -> None:
         def make(text: str, tooltip: str, action: Callable[[], None]) -> Any:
             return button(text, tooltip, partial(self.runner.attempt, action))
 
-        self.mask_button = make("New mask layer", "Add a layer to paint on.", self._add_mask)
+        self.mask_button = make("New mask layer", "Paint over what should go.", self._paint)
         self.run_button = make("Inpaint", "Fill the masked pixels, in a new layer.", self.run)
         self.run_button.setStyleSheet("QPushButton { font-weight: bold; padding: 7px; }")
         self.another_button = make("Another fill", "Fill again with the next seed.", self._another)
@@ -130,9 +152,7 @@ class InpaintWidget(QScrollArea):
             "Keep", "Keep this result; otherwise the next run replaces it.", self._keep
         )
 
-    def _lay_out(self) -> None:
         choices = self.choices
-        self._top = form(choices.image, choices.mask, choices.planes, self.method)
         self._options = form(
             choices.selected_only,
             choices.grow,
@@ -141,33 +161,27 @@ class InpaintWidget(QScrollArea):
             choices.nodata,
             choices.seed,
         )
-        parameters = QWidget()
-        self._parameters = QVBoxLayout(parameters)
+        self._parameter_page = QWidget()
+        self._parameters = QVBoxLayout(self._parameter_page)
         self._parameters.setContentsMargins(0, 0, 0, 0)
+
+    def _lay_out(self) -> None:
+        choices = self.choices
+        self._top = form(
+            choices.image, choices.mask, *choices.spread.rows, choices.planes, self.method
+        )
         self.sections = {
-            title: folded(title, content)
-            for title, content in {
-                "Mask and sources": self._options.native,
-                "Method parameters": parameters,
-                "Where did this come from?": self.origin.native,
-                "Record and save": self.record.native,
+            title: folded(title, *contents)
+            for title, contents in {
+                "Mask and sources": [self._options.native],
+                "Method parameters": [self._parameter_page],
+                "Where did this come from?": [self.origin.main, self.origin.native],
+                "Record and save": [self.record.save_button, self.record.native],
             }.items()
         }
-        page = QWidget()
-        layout = QVBoxLayout(page)
-        layout.setContentsMargins(6, 4, 6, 4)
-        layout.setSpacing(4)
         after = grid([self.another_button, self.flip_button, self.keep_button])
-        for part in (self._top.native, self.mask_button, self.run_button, after):
-            layout.addWidget(part)
-        for part in (self.runner, self.plane_runner, *self.sections.values()):
-            layout.addWidget(part)
-        layout.addStretch()
-        self.setWidget(page)
-        self.setWidgetResizable(True)
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
-        self.setMinimumWidth(320)
+        parts = [self._top.native, self.mask_button, self.run_button, after]
+        self.set_parts([*parts, *self.sections.values()], [self.runner, self.plane_runner])
 
     def _attach(self, attached: bool) -> None:
         """Start or stop listening to the viewer."""
@@ -195,30 +209,6 @@ class InpaintWidget(QScrollArea):
             self.viewer.mouse_drag_callbacks.remove(self._on_press)
             self.origin.pointing.setChecked(False)
 
-    def _start(
-        self, arguments: dict[str, Any], remark: Callable[[Record], str] | None = None
-    ) -> None:
-        image, method = arguments["image"], arguments["method"]
-        shape = shape_of(image)
-        shown = region_of(plane_at(self.viewer, image, shape, self.viewer.dims.ndisplay), shape)
-        self._inputs = [*arguments.values(), *arguments["parameters"].values()]
-        self._preview = preview = Preview(self.viewer, image)
-
-        def work(task: Task) -> list[Layer]:
-            fill = solved(arguments, task.progress, partial(preview.receive, task))
-            fill.prepare(shown, task.progress)
-            methods_run.add(method)
-            return layers_from(fill, shown if fill.lazy else fill.first_region)
-
-        def done(layers: list[Layer]) -> None:
-            fill = fill_of(layers[0])
-            place(self.viewer, layers)
-            self.browser.update()
-            self._set_result(layers[0])
-            self.runner.say(f"{summary(fill)} {remark(fill.record) if remark else ''}".strip())
-
-        self.runner.start(work, done, filling(method))
-
     def _another(self) -> None:
         self.choices.seed.value += 1
         self.run()
@@ -228,11 +218,29 @@ class InpaintWidget(QScrollArea):
         self.runner.say("Kept. The next run adds a new result.")
         self._enable()
 
-    def _add_mask(self) -> None:
-        mask = self.viewer.add_layer(new_mask(self.choices.image.value))
-        mask.mode = "paint"
-        self.choices.mask.value = mask
+    def _paint(self) -> None:
+        """Hand the user the mask and its brush; a new one if none can be painted on."""
+        mask, channels = self._paintable(), self.choices.image.required()
+        if mask is None:
+            dims = self.viewer.dims
+            unrolled = dims.displayed[-2:] == (dims.ndim - 2, dims.ndim - 1)
+            mask = new_mask(
+                channels[0], flat=unrolled and self.choices.spread.kind.value == ALL_PLANES
+            )
+            mask.name = f"{common_name([layer.name for layer in channels])} mask"
+            self.choices.mask.value = self.viewer.add_layer(mask)
+        self._show_before()
+        select(self.viewer, [mask])
+        mask.visible, mask.mode = True, "paint"
         self.runner.say("Paint over what should go, then press Inpaint.")
+
+    def _paintable(self) -> Labels | None:
+        mask = self.choices.mask.value
+        return mask if isinstance(mask, Labels) and mask.editable else None
+
+    def _show_before(self) -> None:
+        if self.result is not None and shows_after(self.viewer, fill_of(self.result)):
+            flip(self.viewer, self.result, after=False)
 
     def _show_parameters(self) -> None:
         name = self.method.value
@@ -249,44 +257,49 @@ class InpaintWidget(QScrollArea):
         self.record.set_result(result)
         self._enable()
 
+    def _results(self) -> list[Layer]:
+        """List one layer of each result in the viewer, the topmost last."""
+        fills = [fill_of(x) for x in self.viewer.layers if origin_of(x)[1] == "result"]
+        return [results_in(self.viewer, fill)[0] for fill in dict.fromkeys(fills)]
+
     def _topmost_result(self) -> Layer | None:
-        results = [layer for layer in self.viewer.layers if origin_of(layer)[1] == "result"]
-        return results[-1] if results else None
+        return next(reversed(self._results()), None)
 
     def _enable(self) -> None:
         idle, result = not self.runner.busy, self.result
-        self.mask_button.setVisible(
-            self.choices.image.value is not None and self.choices.mask.value is None
-        )
+        self.mask_button.setEnabled(self.choices.image.value is not None)
+        self.mask_button.setText("Paint on the mask" if self._paintable() else "New mask layer")
         self.run_button.setEnabled(idle)
         self.record.native.setEnabled(idle)
-        self.origin.native.setEnabled(idle and result is not None)
-        self.another_button.setEnabled(idle and result is not None)
+        for part in (
+            self.origin.main,
+            self.origin.native,
+            self.another_button,
+            self.record.save_button,
+        ):
+            part.setEnabled(idle and result is not None)
         self.flip_button.setEnabled(result is not None)
         self.keep_button.setEnabled(result is not None and not fill_of(result).kept)
 
     def _on_busy(self, busy: bool) -> None:
         if not busy:
-            preview, self._preview, self._inputs = self._preview, None, []
-            if preview is not None:
-                preview.remove()
             self.origin.refresh()
         self._enable()
 
-    def _refresh_choices(self, *, added: Layer | None = None) -> None:
-        self.choices.refresh([] if added is None else [added])
+    def _refresh_choices(self) -> None:
+        self.choices.refresh()
         for parameters in self.forms.values():
             parameters.refresh()
         self._enable()
 
-    def _on_inserted(self, event: Any) -> None:
+    def _on_inserted(self) -> None:
         if self.choices.image.value is None and not self.runner.busy:
             self.runner.say("")  # that an image is lacking
-        self._refresh_choices(added=event.value)
+        self._refresh_choices()
 
     def _on_removed(self, event: Any) -> None:
         layer = event.value
-        if in_use := any(layer is used for used in self._inputs):
+        if in_use := self._filling.reads(layer):
             self.runner.cancel()
             self.runner.say(f"Cancelled, because {layer.name!r} was removed.")
         fill, kind = origin_of(layer)
@@ -302,7 +315,7 @@ class InpaintWidget(QScrollArea):
 
     def _on_selected(self, event: Any) -> None:
         fill = None if event.value is None else origin_of(event.value)[0]
-        result = layers_in(self.viewer, fill).get("result") if fill else None
+        result = next(iter(results_in(self.viewer, fill)), None) if fill else None
         if result is not None and result is not self.result:
             self._set_result(result)
 

@@ -49,28 +49,41 @@ class LayerChoice:
         self.box = combo(choices=self._choices, label=label, tooltip=tip(tooltip))
 
     @property
-    def value(self) -> Layer | None:
+    def value(self) -> Any:
         """The chosen layer."""
         return self.box.value
 
     @value.setter
-    def value(self, layer: Layer | None) -> None:
+    def value(self, layer: Any) -> None:
         self.box.value = layer
 
-    def candidates(self) -> list[Layer]:
+    def candidates(self) -> list[Any]:
         """List the layers on offer, the topmost first."""
         return [layer for layer in list(self._layers)[::-1] if self._accepts(layer)]
 
     def refresh(self) -> None:
         """Follow the viewer's list of layers."""
-        chosen = self.value
+        chosen, entries = self.value, self._choices(self.box)
+        if entries == self._listed():
+            return
         with self.box.changed.blocked():
             self.box.choices = []
             self.box.reset_choices()
-            self.value = chosen if chosen in self.candidates() else None
+            self.value = chosen if chosen in self.box.choices else None
+        if self.value != chosen:
+            self.box.changed.emit(self.value)
+
+    def _listed(self) -> list[tuple[str, Any]]:
+        return [(self.box.native.itemText(i), entry) for i, entry in enumerate(self.box.choices)]
 
     def _choices(self, _: Widget) -> list[tuple[str, Layer | None]]:
-        return [(f"({self._nothing})", None), *((one.name, one) for one in self.candidates())]
+        entries: dict[str, Any] = {f"({self._nothing})": None}
+        for candidate in self.candidates():
+            name = candidate.name
+            while name in entries:  # magicgui keeps one entry for each text
+                name += " "
+            entries[name] = candidate
+        return list(entries.items())
 
 
 class _LabelAligner(QObject):
@@ -121,12 +134,14 @@ def grid(*rows: Sequence[QWidget]) -> QWidget:
     return panel
 
 
-def folded(title: str, content: QWidget) -> QCollapsible:
+def folded(title: str, *contents: QWidget) -> QCollapsible:
     """Return a section that starts closed."""
     section = QCollapsible(title, collapsedIcon=_arrow(0), expandedIcon=_arrow(90))
     for layout in filter(None, (section.layout(), section.content().layout())):
         layout.setContentsMargins(0, 0, 0, 2)
-    section.addWidget(content)
+        layout.setSpacing(4)
+    for content in contents:
+        section.addWidget(content)
     section.collapse(animate=False)
     return section
 

@@ -1,66 +1,54 @@
-"""Put the outcome of a run in the widget's terms."""
-
-import re
-from collections.abc import Callable
-from typing import Any
+"""Put what happened in the terms of the widgets' controls."""
 
 import numpy as np
 
-from ... import api, methods
-from ...layers.inputs import region_of
-from ...layers.pyramid import touching
-from ...layers.result.fill import LayerFill, solve_layers
+from ...errors import NothingToCopyError, Option, WordedError
+from ...masks.registry import FINDERS
+from .warming import is_compiled
 
 _COMPILING = "Filling. The first fill with a method also compiles it, which can take a minute."
-_IN_CONTROLS = {
-    " Use 3D patches.*": " Set Fill to 3D, to fill it from its neighbours.",
-    "^(`source` is empty|.*no pixel of `source`).*": (
-        "There is nothing to copy from. Mark more under Copy only from, or less under Never copy "
-        "from."
-    ),
-    "`source`": "Copy only from",
+_CONTROLS = {
+    "source": "Copy only from",
+    "nodata": "No-data values",
+    "stack_axes": "Fill",
+    "time_axis": "Fill",
+    "method": "Method",
+    "seed": "Seed",
+    "grow": "Grow",
+    "image": "the image",
+    "mask": "the mask",
+    **{setting.name: setting.label for f in FINDERS.values() for setting in f.parameters},
 }
-methods_run: set[str] = set()  # in this process, by any widget
+_NOTHING_TO_COPY = {
+    "source": "There is nothing to copy from. Mark more under Copy only from, or less under Never "
+    "copy from.",
+    "plane": "A whole plane is masked or not measured. Set Fill to 3D or Movie, to fill it from "
+    "its neighbours.",
+}
+
+
+def worded(error: BaseException | str) -> str:
+    """Give an error's message with the names of controls in place of arguments."""
+    if isinstance(error, NothingToCopyError) and error.cause in _NOTHING_TO_COPY:
+        return _NOTHING_TO_COPY[error.cause]
+    return error.worded(_control) if isinstance(error, WordedError) else str(error)
 
 
 def filling(method: str) -> str:
     """Say that a fill is under way, and why if it may be slow."""
-    warm = method in methods_run or (method == methods.names()[0] and api.is_warm())
-    return "Filling…" if warm else _COMPILING
-
-
-def solved(
-    arguments: dict[str, Any], progress: Callable[..., None], preview: Callable[..., None]
-) -> LayerFill:
-    """Call `solve_layers`; errors name controls, and having nothing to fill is one."""
-    try:
-        fill = solve_layers(**arguments, progress=progress, preview=preview)
-    except ValueError as error:
-        text = str(error)
-        for pattern, plain in _IN_CONTROLS.items():
-            text = re.sub(pattern, plain, text)
-        raise ValueError(text) from error
-    latest = region_of(fill.planes[-1] if fill.planes else {}, fill.shape)
-    if not len(touching(fill.pixels.boxes, latest)):
-        raise ValueError(_why_nothing(arguments))
-    return fill
-
-
-def summary(fill: LayerFill) -> str:
-    """Say how much was filled."""
-    where = f" on {len(fill.planes)} planes" if len(fill.planes) > 1 else ""
-    return f"Filled {amount(fill.solution.filled_count, fill.solution.filled_fraction, where)}."
+    return "Filling…" if is_compiled(method) else _COMPILING
 
 
 def amount(count: int, fraction: float, where: str = "") -> str:
     """Give a number of pixels with their share of the image."""
     share = np.format_float_positional(100 * fraction, 2, fractional=False, trim="-")
-    return f"{count:,} pixel{'s' * (count != 1)}{where} ({share}% of the image)"
+    return f"{counted(count, 'pixel')}{where} ({share}% of the image)"
 
 
-def _why_nothing(arguments: dict[str, Any]) -> str:
-    where = " on this plane" if arguments["plane"] else ""
-    if arguments["mask"] is None:
-        return f"No pixel{where} is NaN or no-data. Add a mask layer and paint what should go."
-    which = "" if arguments["label"] is None else f" with label {arguments['label']}"
-    return f"Nothing{which} is masked{where}. Paint over what should go, then press Inpaint."
+def counted(count: int, noun: str) -> str:
+    """Give a number with its noun, in the plural if need be."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _control(option: Option) -> str:
+    return _CONTROLS.get(option.name, str(option))

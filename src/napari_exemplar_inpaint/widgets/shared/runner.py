@@ -1,10 +1,10 @@
 """Run a function off the GUI thread, with a progress bar, Cancel and plain error messages."""
 
 import logging
-import queue
 import threading
 import weakref
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
@@ -12,7 +12,10 @@ from typing import Any
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
 
+from .messages import worded
+
 _POLL_MS = 5
+_ENDED = object()
 _log = logging.getLogger(__name__)
 
 
@@ -23,7 +26,7 @@ class Task:
         self.text = text  # shown under the bar; the function may change it
         self.fraction = 0.0
         self.cancelled = False
-        self.calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self.calls: deque[Callable[[], None] | Iterator[None]] = deque()
 
     def progress(self, fraction: float) -> None:
         """Report the share done; raises `CancelledError` once the user has cancelled."""
@@ -37,7 +40,11 @@ class Task:
 
     def post(self, function: Callable[..., None], *args: Any) -> None:
         """Call `function` on the GUI thread soon, unless the run is cancelled first."""
-        self.calls.put(partial(function, *args))
+        self.calls.append(partial(function, *args))
+
+    def post_steps(self, steps: Iterator[None]) -> None:
+        """Run a generator on the GUI thread, and let the window be drawn whenever it yields."""
+        self.calls.append(steps)
 
 
 def _cancel_all(tasks: Iterable[Task], *_: Any) -> None:
@@ -142,7 +149,7 @@ class Runner(QWidget):
         elif not isinstance(error, str | ValueError | TypeError | OSError):
             _log.error("Unexpected error", exc_info=error)
             error = f"Something went wrong ({type(error).__name__}: {error})."
-        self.say(str(error))
+        self.say(worded(error))
         # A bar rather than coloured text, which would suit only one theme.
         self.message.setStyleSheet("border-left: 3px solid #e05555; padding-left: 4px;")
 
@@ -152,9 +159,13 @@ class Runner(QWidget):
         if kind == QEvent.Type.Close or (
             kind == QEvent.Type.ParentChange and watched.parent() is None
         ):
-            self.cancel()
-            self.closed.emit()
+            self.shut()
         return False
+
+    def shut(self) -> None:
+        """Do what closing the owner does."""
+        self.cancel()
+        self.closed.emit()
 
     def _set_task(self, task: Task | None) -> None:
         self._task = task
@@ -176,9 +187,14 @@ class Runner(QWidget):
             self.say(task.text)
         self.bar.setMaximum(100 if task.fraction > 0 else 0)  # 0 shows "busy"
         self.bar.setValue(int(100 * task.fraction))
-        while self._task is task and not task.calls.empty():
+        while self._task is task and task.calls:
+            call = task.calls.popleft()
             try:
-                task.calls.get()()
+                if callable(call):
+                    call()
+                elif next(call, _ENDED) is not _ENDED:
+                    task.calls.appendleft(call)
+                    break
             except Exception as error:
                 if self._task is task:
                     self.cancel()

@@ -61,7 +61,7 @@ def test_a_mask_is_replaced_until_it_is_painted_on(viewer, qtbot, mouse, widget)
 def test_messages(viewer, qtbot, widget):
     assert press(qtbot, widget).startswith("Open an image first")
     viewer.add_image(np.ones((20, 20)))
-    assert press(qtbot, widget) == "Nothing was found."
+    assert press(qtbot, widget).startswith("Nothing was found.")
     assert "time-lapse" in press(qtbot, widget, "Dust in a time-lapse")
     assert "not a number" in press(qtbot, widget, "Threshold", above="high")
     assert "one number" in press(qtbot, widget, above="0,5")

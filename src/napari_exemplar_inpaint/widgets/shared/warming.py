@@ -1,0 +1,29 @@
+"""Compile the default method while the user is still marking."""
+
+import logging
+import threading
+from functools import cache
+
+from ... import api, methods
+
+methods_run: set[str] = set()  # in this process, by any widget
+_log = logging.getLogger(__name__)
+
+
+@cache
+def start_warming() -> None:
+    """Start compiling, or loading what was compiled before, once in a process."""
+    if not api.is_warm():
+        threading.Thread(target=_warm_up, name="exemplar-inpaint-warming", daemon=True).start()
+
+
+def is_compiled(method: str) -> bool:
+    """Tell whether a fill with this method can start at once."""
+    return method in methods_run or (method == methods.names()[0] and api.is_warm())
+
+
+def _warm_up() -> None:
+    try:
+        api.warm_up()
+    except Exception:  # the first fill meets the same fault, and shows it to the user
+        _log.debug("Could not compile ahead of time", exc_info=True)
