@@ -159,7 +159,7 @@ def arguments_from(
     options = settings.to_options({**record, "parameters": {}, "source": None})
     used = _layers_used(record)
     given = changes.pop("parameters", {})
-    arguments = {}
+    arguments: dict[str, Any] = {}
     for role in _ROLES:
         name = used[role]
         if role == "source" and "layers" not in record:

@@ -11,7 +11,7 @@ from ..shared.controls import combo, numbers_in, tip
 _STEPS_TO_DEFAULT = 10  # clicks of a spin box's arrow from zero to the default
 
 
-def controls_for(finder: Finder) -> dict[str, Widget]:
+def controls_for(finder: Finder) -> dict[str, Any]:
     """Return a control for each setting, by its name."""
     return {setting.name: _control(setting) for setting in finder.parameters}
 

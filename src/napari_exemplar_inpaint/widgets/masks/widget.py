@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, SpinBox, Widget
+from magicgui.widgets import CheckBox, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from qtpy.QtCore import QTimer, Signal
@@ -73,12 +73,12 @@ class MaskWidget(QWidget):
         return self._finders[self.kind.value]
 
     @property
-    def controls(self) -> dict[str, Widget]:
+    def controls(self) -> dict[str, Any]:
         """The controls of the chosen finder, by the arguments of its function in `masks`."""
         return self._controls[self.kind.value]
 
     @property
-    def mask(self) -> Labels | None:
+    def whole_mask(self) -> Labels | None:
         """The mask of the whole image, if one was made with the settings as they are now."""
         return self.output.layer if self.output.is_whole and not self._outdated else None
 

@@ -7,7 +7,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import QSize
-from qtpy.QtWidgets import QTabBar, QWidget
+from qtpy.QtWidgets import QSizePolicy, QTabBar, QWidget
 
 from ...layers.brush.healing import HealingBrush
 from ...layers.files.source import source_path
@@ -66,7 +66,7 @@ class Panel(InpaintWidget):
         """Return the arguments of `inpaint_layers`, with the finder's mask if that is the way."""
         arguments = super().arguments()
         if self.way.currentIndex() == FIND:
-            arguments.update(mask=self.finder.mask, spread={})
+            arguments.update(mask=self.finder.whole_mask, spread={})
         return arguments
 
     def run(self) -> None:
@@ -150,8 +150,8 @@ class Panel(InpaintWidget):
             self.steps[title] = step = folded(f"{number}  {title}", *parts)
             step.toggleButton().setStyleSheet("text-align: left; border: none; font-weight: bold;")
         self._open_steps("Mark", "Fill")
+        self.open_button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         top = grid([image, self.open_button])
-        top.layout().setColumnStretch(0, 1)
         self.set_parts([top, *self.steps.values()], [self.runner, self.plane_runner])
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
@@ -164,7 +164,7 @@ class Panel(InpaintWidget):
 
     def _with_mask(self, action: Callable[[], None]) -> None:
         """Call `action`, after searching the whole image if the finder has not done so yet."""
-        if self.way.currentIndex() == FIND and self.finder.mask is None:
+        if self.way.currentIndex() == FIND and self.finder.whole_mask is None:
             self.finder.run(then=partial(self.runner.attempt, action))
         else:
             action()

@@ -87,15 +87,15 @@ class LayerChoice:
 
 
 class _LabelAligner(QObject):
-    """Evens out a form's labels once it is shown, which is when napari's font is known."""
+    """Evens out the labels in view once a form is shown, which is when napari's font is known."""
 
     def __init__(self, panel: QWidget) -> None:
         super().__init__(panel)
         panel.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Show:
-            labels = watched.findChildren(QLabel)
+        if event.type() in (QEvent.Type.Show, QEvent.Type.LayoutRequest):
+            labels = [label for label in watched.findChildren(QLabel) if label.isVisible()]
             widths = [label.fontMetrics().horizontalAdvance(label.text()) for label in labels]
             for label in labels:
                 label.setMinimumWidth(max(widths) + 12)  # with the padding

@@ -56,7 +56,17 @@ class Page(QScrollArea):
 def share_dock(widget: QWidget) -> None:
     """Once a widget is docked, make it a tab beside the plugin's others, not squeeze them."""
     widget.setProperty(_OURS, True)
-    QTimer.singleShot(0, widget, lambda: _tabify(widget))
+    widget.installEventFilter(_FirstShow(widget))
+
+
+class _FirstShow(QObject):
+    """Waits until napari shows the dock; Qt makes no tab of one that is still hidden."""
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Show and isinstance(watched, QWidget):
+            watched.removeEventFilter(self)
+            QTimer.singleShot(0, watched, lambda: _tabify(watched))
+        return False
 
 
 def _tabify(widget: QWidget) -> None:
