@@ -48,6 +48,9 @@ contributions:
     - id: napari-exemplar-inpaint.section
       title: Open the sample of a lost section
       python_name: napari_exemplar_inpaint.samples:lost_section
+    - id: napari-exemplar-inpaint.large
+      title: Open the sample of a large slide
+      python_name: napari_exemplar_inpaint.samples:large_slide
   readers:
     - command: napari-exemplar-inpaint.read
       accepts_directories: true
@@ -105,6 +108,9 @@ contributions:
     - command: napari-exemplar-inpaint.section
       key: section
       display_name: A lost section
+    - command: napari-exemplar-inpaint.large
+      key: large
+      display_name: A large slide (3 GiB, made as it is read)
   menus:
     napari/layers/filter:
       - command: napari-exemplar-inpaint.panel

@@ -4,11 +4,15 @@ Each function returns napari's ``(data, options, kind)`` for the image and, unle
 blemishes is part of the job, for its mask.
 """
 
+from functools import partial
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from scipy import ndimage, spatial
 from skimage import data, draw, transform
+
+from .arrays import Array
 
 __all__ = [
     "cosmic_rays",
@@ -16,12 +20,16 @@ __all__ = [
     "damaged_volume",
     "detector_gaps",
     "dusty_movie",
+    "large_slide",
     "lost_section",
     "pen_marks",
     "striped_sinogram",
 ]
 
-LayerData = tuple[np.ndarray, dict[str, Any], str]
+LayerData = tuple[Array, dict[str, Any], str]
+
+_CHUNK = 1024  # pixels along each side of a tile of the large slide
+_PEN_RADIUS = 40
 
 
 def _mask_look() -> dict[str, Any]:
@@ -173,3 +181,42 @@ def lost_section() -> list[LayerData]:
         (image, {"name": "sections", **grid}, "image"),
         (mask, {"name": "sections mask", **_mask_look(), **grid}, "labels"),
     ]
+
+
+def large_slide(side: int = 32768) -> list[LayerData]:
+    """Return a lazy pyramid of a stained section with a tick of ink, and a line that covers it.
+
+    Each tile is made when it is read. At the default `side` the finest level would take 3 GiB.
+    """
+    tissue = data.immunohistochemistry()
+    tissue = np.pad(tissue, [(0, len(tissue))] * 2 + [(0, 0)], "symmetric")  # repeats with no seam
+    tick = side / 2 + np.array([[-150, -500], [200, -200], [-500, 500]])
+    levels, step = [], 1
+    while not levels or levels[-1].shape[0] > _CHUNK:
+        chunks = da.core.normalize_chunks((_CHUNK, _CHUNK, 3), (side // step, side // step, 3))
+        shrunk = transform.downscale_local_mean(tissue, (step, step, 1)).astype(np.uint8)
+        draw_tile = partial(_slide_tile, shrunk, tick, step)
+        levels.append(da.map_blocks(draw_tile, chunks=chunks, meta=tissue[:0, :0, :0]))
+        step *= 4
+    grid = {"scale": (0.5, 0.5), "units": ("um", "um")}
+    line = {"shape_type": "path", "edge_width": 2 * _PEN_RADIUS + 8, "edge_color": "cyan"}
+    return [
+        (levels, {"name": "large slide", "rgb": True, "multiscale": True, **grid}, "image"),
+        ([tick], {"name": "large slide mask", "opacity": 0.3, **line, **grid}, "shapes"),
+    ]
+
+
+def _slide_tile(tissue: np.ndarray, tick: np.ndarray, step: int, block_info: Any) -> np.ndarray:
+    """Draw a tile of the level whose pixels are `step` wide."""
+    rows, columns = (np.arange(*ends) for ends in block_info[None]["array-location"][:2])
+    tile = tissue[rows % len(tissue)][:, columns % len(tissue)]
+    y, x = (step * index + (step - 1) / 2 for index in np.ix_(rows, columns))
+    low, high = tick.min(axis=0) - _PEN_RADIUS, tick.max(axis=0) + _PEN_RADIUS
+    if y.max() < low[0] or y.min() > high[0] or x.max() < low[1] or x.min() > high[1]:
+        return tile
+    inked = np.zeros(tile.shape[:2], bool)
+    for (top, left), (dy, dx) in zip(tick, np.diff(tick, axis=0), strict=False):
+        along = np.clip(((y - top) * dy + (x - left) * dx) / (dy**2 + dx**2), 0, 1)
+        inked |= np.hypot(y - top - along * dy, x - left - along * dx) < _PEN_RADIUS
+    tile[inked] = tile[inked] * (0.1, 0.5, 0.35)
+    return tile

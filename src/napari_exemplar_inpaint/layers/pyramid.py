@@ -4,7 +4,6 @@ import itertools
 import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -43,7 +42,7 @@ def bounds(box: Slices) -> np.ndarray:
     return np.array([[s.start for s in box], [s.stop for s in box]])
 
 
-def as_box(rows: Any) -> Slices:
+def as_box(rows: np.ndarray | Sequence[np.ndarray]) -> Slices:
     """Undo `bounds`."""
     return tuple(slice(int(start), int(stop)) for start, stop in zip(*rows, strict=True))
 

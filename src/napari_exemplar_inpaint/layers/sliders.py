@@ -53,8 +53,8 @@ def _unit_sizes(viewer: ViewerModel, layer: Layer) -> np.ndarray:
     return sizes
 
 
-def region_in_view(viewer: ViewerModel, layer: Image, side: int) -> tuple[slice, ...]:
-    """Return the full-resolution pixels on screen, or the middle `side` squared of them."""
+def region_in_view(viewer: ViewerModel, layer: Image) -> tuple[slice, ...]:
+    """Return the full-resolution pixels on screen."""
     shape = layer.level_shapes[0]
     plane = plane_at(viewer, layer, shape)
     factors = layer.downsample_factors[layer.data_level]
@@ -65,6 +65,5 @@ def region_in_view(viewer: ViewerModel, layer: Image, side: int) -> tuple[slice,
             start, stop = plane[axis], plane[axis] + 1
         elif first == last:  # it has not been drawn yet
             start, stop = 0, shape[axis]
-        start += max(stop - start - side, 0) // 2
-        region.append(slice(int(start), int(min(stop, start + side))))
+        region.append(slice(int(start), int(stop)))
     return tuple(region)

@@ -6,6 +6,7 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
+from ..arrays import Array
 from .brush.healing import brush_of
 from .channels import as_channels, joined
 from .files.reading import LayerData
@@ -15,7 +16,7 @@ from .result.building import origin_of
 from .result.record import content_of
 
 
-def write_image(path: str, data: Any, options: dict[str, Any]) -> list[str]:
+def write_image(path: str, data: Array, options: dict[str, Any]) -> list[str]:
     """Write one Image layer, as `write_channels` does."""
     return write_channels(path, [(data, options, "image")])
 
@@ -42,6 +43,6 @@ def write_channels(path: str, layers: list[LayerData]) -> list[str]:
     return [path]
 
 
-def _made_here(data: Any) -> Layer | None:
+def _made_here(data: Array) -> Layer | None:
     """Return the result or working copy with this data; napari hands a writer no layers."""
     return next((layer for layer in derived_layers() if layer.data is data), None)

@@ -192,7 +192,7 @@ class WorkingCopy:
         return [self._shown]
 
     def edits(
-        self, box: Slices, window: np.ndarray, changed: np.ndarray, coarse: Any = None
+        self, box: Slices, window: np.ndarray, changed: np.ndarray, coarse: int | None = None
     ) -> list[Edit]:
         """Return an edit for each level, of the `changed` pixels of a window that lies at `box`.
 

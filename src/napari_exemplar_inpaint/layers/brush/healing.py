@@ -13,6 +13,7 @@ from napari.layers import Image, Layer
 
 from ...arrays import Array, ArrayLike
 from ...files.content import Content
+from ...methods import Method
 from ..channels import as_channels, channel_axis_of, common_name, joined_levels, split
 from ..files.saving import save_content
 from ..files.source import look_of
@@ -125,8 +126,8 @@ class HealingBrush:
         *,
         axes: Sequence[int] = (-2, -1),
         spread: Mapping[int, int | None] | None = None,
-        method: Any = "auto",
-        nodata: Any = None,
+        method: str | Method = "auto",
+        nodata: float | Sequence[float] | None = None,
         seed: int | None = None,
     ) -> None:
         """Add a stroke, to be filled by `flush`.
@@ -148,6 +149,19 @@ class HealingBrush:
         seed
             By default the stroke's number, so that painting a spot again is a fresh try.
         """
+        self.history.add([self.stroke(path, size, axes, spread, method, nodata, seed)])
+
+    def stroke(
+        self,
+        path: ArrayLike,
+        size: float,
+        axes: Sequence[int],
+        spread: Mapping[int, int | None] | None,
+        method: str | Method,
+        nodata: float | Sequence[float] | None,
+        seed: int | None = None,
+    ) -> Stroke:
+        """Return the stroke that `queue` would add now."""
         if not isinstance(method, str) and any(
             field.kind == "array" and getattr(method, field.name) is not None
             for field in method.parameters()
@@ -155,10 +169,9 @@ class HealingBrush:
             raise ValueError("The brush can't use a method's array parameters; use inpaint_layers.")
         seed = len(self.history.done) + self.waiting if seed is None else seed
         options = {"method": method, "nodata": nodata, "seed": seed}
-        stroke = Stroke.checked(path, size, axes, self.layer.scale, options, spread)
-        if stroke.spread:
+        if spread:
             options["time_axis"] = time_axis_of(self.layer)
-        self.history.add([stroke])
+        return Stroke.checked(path, size, axes, self.layer.scale, options, spread)
 
     def flush(self, progress: Callable[[float], None] | None = None) -> None:
         """Fill the queued strokes in order. One that fails is dropped, and its error raised."""

@@ -16,6 +16,8 @@ from .strokes import Stroke
 _MOST_DOTS = 2000
 _OPACITY = 0.3
 
+Report = Callable[[np.ndarray, list[int]], None]
+
 
 class Pointer:
     """Paints on `layer` while it is the selected one, until `release`.
@@ -25,8 +27,8 @@ class Pointer:
 
     Parameters
     ----------
-    painted
-        Called on release with the path and the axes of the plane.
+    pressed, painted
+        Called on the press and on the release, with the path so far and the axes of the plane.
     keys
         What to do for each key combination.
     """
@@ -35,10 +37,12 @@ class Pointer:
         self,
         viewer: ViewerModel,
         layer: Image,
-        painted: Callable[[np.ndarray, list[int]], None],
+        pressed: Report,
+        painted: Report,
         keys: Mapping[str, Callable[[], None]],
     ) -> None:
-        self._viewer, self._layer, self._painted = viewer, layer, painted
+        self._viewer, self._layer = viewer, layer
+        self._pressed, self._painted = pressed, painted
         self._size, self._panning = 0.0, False
         self._waiting: list[tuple[np.ndarray, float]] = []
         self._path: list[np.ndarray] = []
@@ -120,7 +124,7 @@ class Pointer:
 
     def _dab(self, layer: Image, event: Any) -> None:
         if self._wants(event):
-            self._finish([pixel_at(self._viewer, layer, event.position)])
+            self._report(self._painted, [pixel_at(self._viewer, layer, event.position)])
 
     def _drag(self, layer: Image, event: Any) -> Iterator[None]:
         if not self._wants(event):
@@ -133,22 +137,24 @@ class Pointer:
                 pixel[list(plane)] = path[0][list(plane)]
             if not path or (pixel != path[-1]).any():
                 path.append(pixel)
+                if len(path) == 1:
+                    self._report(self._pressed, path)
                 self._draw()
             if event.type == "mouse_release":
                 break
             yield
         self._path = []
         if self.trail in self._viewer.layers:  # or the brush was put down in mid-stroke
-            self._finish(path)
+            self._report(self._painted, path)
 
     def _wants(self, event: Any) -> bool:
         shows_plane = min(self._viewer.dims.displayed) >= self._viewer.dims.ndim - self._layer.ndim
         plain_click = event.button == 1 and "Alt" not in event.modifiers
         return self._paints and self._layer.visible and shows_plane and plain_click
 
-    def _finish(self, path: list[np.ndarray]) -> None:
+    def _report(self, report: Report, path: list[np.ndarray]) -> None:
         lacking = self._viewer.dims.ndim - self._layer.ndim
-        self._painted(np.array(path), [axis - lacking for axis in self._viewer.dims.displayed])
+        report(np.array(path), [axis - lacking for axis in self._viewer.dims.displayed])
 
     def _draw(self) -> None:
         strokes = [*self._waiting, *([(np.array(self._path), self._size)] if self._path else [])]

@@ -19,7 +19,7 @@ from ..colours import heat_look, offset_colours
 from ..lineage import BRUSH_KEY, ROLE_KEY
 from .source import SOURCE_KEY, grid_in
 
-LayerData = tuple[Any, dict[str, Any], str]
+LayerData = tuple[Array, dict[str, Any], str]
 
 _MOST_LAYERS = 12  # more channels than this get a slider
 _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")

@@ -27,6 +27,12 @@ def box_shape(box: Slices) -> tuple[int, ...]:
     return tuple(s.stop - s.start for s in box)
 
 
+def middle_of(box: Slices, side: int) -> Slices:
+    """Return as much of a box, around its centre, as has no side longer than this."""
+    starts = [s.start + max(s.stop - s.start - side, 0) // 2 for s in box]
+    return tuple(slice(a, min(s.stop, a + side)) for a, s in zip(starts, box, strict=True))
+
+
 def within(inner: Slices, outer: Slices) -> Slices:
     """Return `inner` as an index into what `outer` cuts out."""
     return tuple(

@@ -58,8 +58,14 @@ def finder_record(mask: object, grow: int) -> dict[str, Any]:
     return {"find": [found["entry"]], "grow": found["grow"] + grow, **edited}
 
 
-def layer_of(levels: list[Array], image: Image, name: str, visible: bool = True) -> Labels:
-    """Return the layer for the levels of a mask."""
+def layer_of(
+    levels: list[Array],
+    image: Image,
+    name: str,
+    visible: bool = True,
+    grid: dict[str, Any] | None = None,
+) -> Labels:
+    """Return the layer for the levels of a mask, by default on the image's own pixels."""
     multiscale = len(levels) > 1
     return Labels(
         levels if multiscale else levels[0],
@@ -68,7 +74,7 @@ def layer_of(levels: list[Array], image: Image, name: str, visible: bool = True)
         colormap=CyclicLabelColormap(colors=MASK_COLOURS),
         opacity=0.6,
         visible=visible,
-        **placement(image, levels[0].ndim),
+        **(grid or placement(image, levels[0].ndim)),
     )
 
 

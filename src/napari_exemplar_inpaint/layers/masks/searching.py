@@ -1,7 +1,7 @@
 """Run a finder on an image's layers, on all of it or on the part in view."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,20 @@ from ... import masks
 from ...arrays import Array
 from ...files.blocks import in_regular_chunks
 from ...masks.registry import Finder, Hint
+from ..channels import joined
 from ..lineage import ROLE_KEY
-from .geometry import Slices, box_between, corners, within
+from .geometry import Slices, box_between, corners, on_pixels_of, within
 from .making import FINDER_KEY, layer_of, store
+
+_OVERVIEW_PIXELS = 2048**2
+
+
+def overview_of(channels: Sequence[Image]) -> Array | None:
+    """Return the level of a pyramid that a finder searches first, if there is a coarse one."""
+    sizes = [math.prod(shape[-2:]) for shape in channels[0].level_shapes]
+    level = sum(size >= _OVERVIEW_PIXELS for size in sizes) - 1
+    same_planes = np.array_equal(*(channels[0].level_shapes[k][:-2] for k in (0, level)))
+    return joined(channels, level) if level > 0 and same_planes else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +78,23 @@ class Search:
         wanted = tuple(around[axis] for axis in self.axes)
         mask = self._grown(self.finder.preview(self.image, wanted, self.settings, **self.inputs))
         mask = np.expand_dims(mask, tuple(set(range(len(region))) - set(self.axes)))
-        mask = mask[within(region, around)].astype(np.uint8)
-        layer = layer_of([mask], self.layer, f"{self.name} {self.finder.noun} preview")
+        mask = mask[within(region, around)]
+        layer = self._preview_layer(mask)
         layer.translate = layer.affine.inverse(layer.data_to_world(first))
-        layer.metadata[ROLE_KEY], layer.editable = "preview", False
         return layer, int(mask.sum())
+
+    def coarse(self) -> tuple[Labels, int]:
+        """Return the mask of the overview as a layer that only shows it, and its count."""
+        overview = np.asarray(self.inputs["overview"])
+        step = self.layer.level_shapes[0] / overview.shape[: self.layer.ndim]
+        sizes = {
+            setting.name: math.ceil(self.settings[setting.name] / step[-1])
+            for setting in self.finder.parameters
+            if setting.unit == "pixels"
+        }
+        mask = self.finder.run(overview, self.settings | sizes, **self.inputs)
+        grid = on_pixels_of(self.layer, step, (step - 1) / 2)
+        return self._preview_layer(mask, grid), int(mask.sum())
 
     def closest(self) -> Hint:
         """Say what came closest, after `whole` found nothing."""
@@ -82,6 +105,18 @@ class Search:
         return (
             isinstance(self.image, np.ndarray) and math.prod(self.layer.level_shapes[0]) <= pixels
         )
+
+    @property
+    def has_overview(self) -> bool:
+        """Whether `coarse` can be used."""
+        given = self.inputs["overview"] is not None
+        return given and self.finder.takes_overview and self.layer.ndim == 2
+
+    def _preview_layer(self, mask: np.ndarray, grid: dict[str, Any] | None = None) -> Labels:
+        name = f"{self.name} {self.finder.noun} preview"
+        layer = layer_of([mask.astype(np.uint8)], self.layer, name, grid=grid)
+        layer.metadata[ROLE_KEY], layer.editable = "preview", False
+        return layer
 
     def _grown(self, mask: Array) -> Array:
         return masks.grow(mask, self.grow, axes=(-2, -1)) if self.grow else mask

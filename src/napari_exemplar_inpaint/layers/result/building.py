@@ -8,7 +8,7 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
-from ...arrays import Array
+from ...arrays import ArrayLike
 from ...files.record import KEY
 from ...solution import Solution
 from ..channels import split
@@ -17,7 +17,7 @@ from ..lineage import derive
 from ..masks.geometry import Slices, box_shape
 from ..masks.rasters import read
 from ..pyramid import as_box, bounds, rescaled
-from .contrast import fitted_limits
+from .contrast import fitted_limits, slider_range
 from .fill import LayerFill, solve_layers
 from .overlays import OVERLAYS
 
@@ -30,7 +30,7 @@ _CHANNELS: "weakref.WeakKeyDictionary[Layer, int]" = weakref.WeakKeyDictionary()
 
 
 def inpaint_layers(
-    image: Image | Sequence[Image], mask: Array = None, **options: Any
+    image: Image | Sequence[Image], mask: Layer | ArrayLike = None, **options: Any
 ) -> list[Layer]:
     """Fill the pixels of an Image layer that another layer covers. Needs no viewer and no Qt.
 
@@ -126,7 +126,9 @@ def layers_from(
             "name": f"{look['name']} inpainted",
         }
         result = Image(list(data) if look["multiscale"] else data[0], **{**look, **own})
-        if len(fill.channels()) == len(fill.looks):
+        if fill.limits[channel] != look["contrast_limits"]:
+            result.contrast_limits_range = slider_range(fill.limits[channel])
+        elif len(fill.channels()) == len(fill.looks):
             result.contrast_limits_range = fill.channels()[channel].contrast_limits_range
         result.contrast_limits = fill.limits[channel]
         results.append(register(result, fill, "result", channel))

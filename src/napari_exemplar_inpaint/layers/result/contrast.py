@@ -6,6 +6,7 @@ import numpy as np
 
 _TAILS = (0.1, 99.9)  # percentiles, so that an outlier which the mask missed doesn't count
 _MOST_VALUES = 2**20
+_SLIDER_ROOM = 4  # times the width of the limits
 
 
 def fitted_limits(
@@ -25,3 +26,9 @@ def fitted_limits(
     start = max(low, bottom) if np.isclose(removed.min(), low, atol=0) else low
     stop = min(high, top) if np.isclose(removed.max(), high, atol=0) else high
     return [start, stop] if 0 < stop - start < (high - low) / 2 else [low, high]
+
+
+def slider_range(limits: Sequence[float]) -> list[float]:
+    """Return ends for the slider of narrowed limits, whose handles the old ends would jam."""
+    low, high = limits
+    return [low, low + _SLIDER_ROOM * (high - low)]

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ...api import solve
-from ...arrays import Array
+from ...arrays import Array, ArrayLike
 from ...files.record import record_of
 from ...solution import Solution
 from .. import inputs
@@ -146,7 +146,9 @@ class LayerFill:
         return read(self.solution.image, box), changed
 
 
-def solve_layers(image: Image | Sequence[Image], mask: Any = None, **options: Any) -> LayerFill:
+def solve_layers(
+    image: Image | Sequence[Image], mask: Layer | ArrayLike = None, **options: Any
+) -> LayerFill:
     """Do the work of `inpaint_layers`, which explains the arguments, and make no layer."""
     # Now, since the layers may change during the run.
     looks = [look_of(layer) for layer in as_channels(image)]

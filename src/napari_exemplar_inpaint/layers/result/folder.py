@@ -7,6 +7,7 @@ from napari.layers import Layer
 
 from ... import arguments, settings
 from ...batch import Outcome, fill_folder
+from ...masks import registry
 from ..files.source import SOURCE_KEY, with_channels_at
 from .request import request_from
 
@@ -26,6 +27,11 @@ def fill_folder_like(
     if any(isinstance(value, Layer) for value in given["parameters"].values()):
         raise ValueError("A method's parameter that is a layer can't be applied to a folder.")
     finds = bool(found_by) and not found_by.get("mask_edited")
+    if finds and registry.from_record(found_by["find"][0])[0].needs_examples:
+        raise ValueError(
+            "Examples that are painted on one image don't hold for another. Use another finder, or "
+            "give the command a folder of examples, one for each image."
+        )
     given = {**given, "plane": None}
     if finds or given["mask"] is None:  # each image has its own pixels to fill
         extras = dict(found_by) if finds else {"grow": given["grow"]}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer, Vectors
 from napari.utils.colormaps import CyclicLabelColormap
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..colours import heat_look, offset_colours
 from ..inputs import GRID
@@ -21,7 +21,7 @@ _ARROWS_PER_PLANE = 120
 _MOST_ARROWS = 20_000
 
 # Gives the coordinates and the values of what there is to draw in a full-resolution box.
-Dots = Callable[[Slices], tuple[np.ndarray, Any]]
+Dots = Callable[[Slices], tuple[np.ndarray, ArrayLike]]
 
 
 def grid_of(fill: LayerFill) -> dict[str, Any]:
@@ -86,7 +86,7 @@ def _labels(fill: LayerFill, dots: Dots, dtype: DTypeLike, colour: str | None = 
 
 
 def _nnf(fill: LayerFill, region: Slices) -> Layer:
-    def dots(box: Slices) -> tuple[np.ndarray, Any]:
+    def dots(box: Slices) -> tuple[np.ndarray, ArrayLike]:
         coordinates, offsets, _ = _copied(fill.pixels(box))
         axes = fill.spatial_axes if len(fill.spatial_axes) > 1 else [-2, -1]
         return coordinates, offset_colours(offsets[:, axes])
@@ -112,7 +112,7 @@ def _filled(fill: LayerFill, region: Slices) -> Layer:
 
 
 def _regions(fill: LayerFill, region: Slices) -> Layer:
-    def dots(box: Slices) -> tuple[np.ndarray, Any]:
+    def dots(box: Slices) -> tuple[np.ndarray, ArrayLike]:
         coordinates, offsets, _ = _copied(fill.pixels(box))
         # A number from the offset alone, so that chunks agree without seeing each other.
         number = np.zeros(len(offsets), np.int64)
@@ -124,7 +124,7 @@ def _regions(fill: LayerFill, region: Slices) -> Layer:
 
 
 def _sources(fill: LayerFill, region: Slices) -> Layer:
-    def dots(box: Slices) -> tuple[np.ndarray, Any]:
+    def dots(box: Slices) -> tuple[np.ndarray, ArrayLike]:
         coordinates, offsets, _ = _copied(fill.pixels(fill.reach(box)))
         return coordinates + offsets, 1
 
@@ -132,7 +132,7 @@ def _sources(fill: LayerFill, region: Slices) -> Layer:
 
 
 def _error(fill: LayerFill, region: Slices) -> Layer:
-    def dots(box: Slices) -> tuple[np.ndarray, Any]:
+    def dots(box: Slices) -> tuple[np.ndarray, ArrayLike]:
         coordinates, _, error = fill.pixels(box)
         return coordinates, error
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ... import arguments, methods
-from ...arrays import Array
+from ...arrays import Array, ArrayLike
 from ...holes import pixels_to_fill
 from .. import inputs
 from ..channels import as_channels, channel_axis_of, joined
@@ -42,14 +42,14 @@ class LayerRequest(NamedTuple):
 
 def request_from(
     image: Image | Sequence[Image],
-    mask: Any = None,
+    mask: Layer | ArrayLike = None,
     *,
     parameters: Mapping[str, Any] | None = None,
     label: int | None = None,
     grow: int = 0,
     spread: Mapping[int, int | None] | None = None,
     plane: Mapping[int, int] | Sequence[Mapping[int, int]] | None = None,
-    avoid: Any = None,
+    avoid: Layer | ArrayLike = None,
     **options: Any,
 ) -> LayerRequest:
     """Read the layers; `inpaint_layers` explains the arguments."""
@@ -114,7 +114,7 @@ def _round_axes(data: Array, layer: Image, options: Mapping[str, Any]) -> list[i
     return [a for a in request.axes.spatial if a < layer.ndim and a != request.time_axis]
 
 
-def _name(item: Any) -> Any:
+def _name(item: Layer | ArrayLike) -> str | dict[str, Any] | None:
     """Stand in for a layer or an array in the record."""
     if item is None or isinstance(item, Layer):
         return getattr(item, "name", None)

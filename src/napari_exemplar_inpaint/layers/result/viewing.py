@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Sequence
-from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
@@ -52,6 +51,17 @@ def flip(viewer: ViewerModel, result: Layer, *, after: bool | None = None) -> No
     fill.covered.update(layer for layer in hidden if layer is not None and layer.visible)
     for layer in fill.covered:
         set_visible(layer, False)
+
+
+def share_contrast(fill: LayerFill) -> None:
+    """Give the image the limits that its result was narrowed to, unless the user has set others.
+
+    Under the limits that its outliers set, the image would be too dark to compare.
+    """
+    if len(fill.channels()) == len(fill.looks):
+        for image, look, limits in zip(fill.channels(), fill.looks, fill.limits, strict=True):
+            if image.contrast_limits == look["contrast_limits"] != limits:
+                image.contrast_limits = limits
 
 
 def shows_after(viewer: ViewerModel, fill: LayerFill) -> bool:
@@ -170,7 +180,7 @@ def _is_above(viewer: ViewerModel, layer: Layer | None, other: Layer | None) -> 
     return layer in layers and other in layers and layers.index(layer) > layers.index(other)
 
 
-def _versions(viewer: ViewerModel, channels: Sequence[Layer], but: Sequence[Layer]) -> list[Any]:
+def _versions(viewer: ViewerModel, channels: Sequence[Layer], but: Sequence[Layer]) -> list[Layer]:
     """Return the results and working copies that stem from an image's layers, `but` some."""
     made = [x for x in viewer.layers if x not in but and set(channels) & set(ancestors(x))]
     return [x for x in made if isinstance(x, Image) and origin_of(x)[1] in ("", "result")]

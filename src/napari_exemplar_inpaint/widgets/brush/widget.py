@@ -1,8 +1,8 @@
 """The healing brush's widget."""
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, LineEdit, SpinBox
@@ -23,9 +23,10 @@ from ..shared.controls import button, combo, folded, form, grid, numbers_in, tip
 from ..shared.docking import share_dock
 from ..shared.gl_guard import guard_removals
 from ..shared.messages import counted, filling
-from ..shared.runner import Runner, Task
+from ..shared.runner import Runner
 from ..shared.spread import SpreadChoice
 from ..shared.warming import methods_run
+from .ahead import EarlyDab, Outcome, try_to_fill
 from .placing import is_placed, place
 from .record import BrushRecordPanel
 
@@ -59,6 +60,7 @@ class BrushWidget(QWidget):
         self.brush: HealingBrush | None = None
         self._deleted: HealingBrush | None = None  # whose working copy the user removed
         self._pointer: Pointer | None = None
+        self._early: EarlyDab | None = None
         self._rearranging = self._filling = False
         self._problem: BaseException | str | None = None  # held until the queue is empty
         self.runner = Runner(self)
@@ -156,11 +158,13 @@ class BrushWidget(QWidget):
                 self.runner.cancel()
             self._look_at(self.brush.history.latest())
             self.brush.undo()
+            self._drop_early()
             self.runner.say("")
             self._next()
 
     def redo(self) -> None:
         """Bring back the stroke that was last taken back."""
+        self._drop_early()
         if self.brush is not None:
             self._look_at(self.brush.history.latest(undone=True))
             self.brush.redo()
@@ -196,6 +200,7 @@ class BrushWidget(QWidget):
             brush = brush_of(channels[0]) or HealingBrush(channels)
         if brush is not self.brush:
             self._cancel()
+        self._drop_early()
         self.brush = brush
         hide_versions(self._viewer, brush.originals, brush.layers)  # they would cover the strokes
         self._place(brush, quick=True)
@@ -205,7 +210,7 @@ class BrushWidget(QWidget):
             "[": partial(self._resize, -1),
             "]": partial(self._resize, 1),
         }
-        self._pointer = Pointer(self._viewer, brush.layer, self._painted, keys)
+        self._pointer = Pointer(self._viewer, brush.layer, self._pressed, self._painted, keys)
         self.show_original.value = False
         self._show_layers()
         self._next()
@@ -236,18 +241,38 @@ class BrushWidget(QWidget):
             np.clip(size + direction * max(1, size // 6), 1, self.size_box.max)
         )
 
-    def _painted(self, path: np.ndarray, axes: list[int]) -> None:
-        def queue() -> None:
-            assert self.brush is not None
-            options = {"method": self.method.value, "nodata": numbers_in(self.nodata) or None}
-            spread = self.spread.value(axes_in_order(self._viewer, self.brush.layer)[:-2])
-            self.brush.queue(path, self.size_box.value, axes=axes, spread=spread, **options)
+    def _stroke(self, brush: HealingBrush, path: np.ndarray, axes: list[int]) -> Stroke:
+        spread = self.spread.value(axes_in_order(self._viewer, brush.layer)[:-2])
+        nodata = numbers_in(self.nodata) or None
+        return brush.stroke(path, self.size_box.value, axes, spread, self.method.value, nodata)
 
+    def _pressed(self, path: np.ndarray, axes: list[int]) -> None:
+        if (brush := self.brush) is not None and not brush.waiting and not self.runner.busy:
+            self._drop_early()
+            with contextlib.suppress(ValueError):  # the release reports it
+                self._early = EarlyDab(brush.history, self._stroke(brush, path, axes))
+
+    def _drop_early(self) -> None:
+        """Forget the dab that was filled ahead, unless it has been queued."""
+        early, waiting = self._early, self.brush.history.waiting if self.brush else ()
+        if early is not None and early.stroke not in waiting:
+            early.cancel()
+            self._early = None
+
+    def _painted(self, path: np.ndarray, axes: list[int]) -> None:
         if not self.runner.busy:  # most fills are over before a progress bar could be read
             self._status.hide()
             self._quiet.start()
-        self.runner.attempt(queue)
+        self.runner.attempt(partial(self._queue, path, axes))
+        self._drop_early()
         self._next()
+
+    def _queue(self, path: np.ndarray, axes: list[int]) -> None:
+        assert self.brush is not None
+        stroke, early = self._stroke(self.brush, path, axes), self._early
+        if early is not None and not self.brush.waiting and early.is_like(stroke):
+            stroke = early.stroke
+        self.brush.history.add([stroke])
 
     def _replay(self, path: str) -> None:
         if self._pointer is None:
@@ -261,23 +286,23 @@ class BrushWidget(QWidget):
         brush = self.brush
         if brush is not None and brush.waiting and not self.runner.busy:
             stroke = brush.history.waiting[0]
-
-            def work(task: Task) -> Healed | Exception | None:
-                try:
-                    return brush.history.fill(stroke, task.progress)
-                except Exception as error:  # the strokes behind it must still be filled
-                    return error
-
+            early = self._early if self._early and self._early.stroke is stroke else None
+            if early is not None and early.finished.is_set():
+                self.runner.say("")
+                self._filled(brush, stroke, early.outcome)
+                return
+            work = early.wait if early else partial(try_to_fill, brush.history, stroke)
             self.runner.start(work, partial(self._filled, brush, stroke), filling(_method(stroke)))
             self._filling = True
         self._show_state()
 
-    def _filled(self, brush: HealingBrush, stroke: Stroke, outcome: Any) -> None:
-        failed = isinstance(outcome, Exception)
-        brush.history.take(stroke, None if failed else outcome)
+    def _filled(self, brush: HealingBrush, stroke: Stroke, outcome: Outcome) -> None:
+        brush.history.take(stroke, outcome if isinstance(outcome, Healed) else None)
+        self._drop_early()
         if isinstance(outcome, Healed):
             methods_run.add(_method(stroke))
-        self._problem = (outcome if failed else brush.history.drift(-1)) or self._problem
+        problem = outcome if isinstance(outcome, Exception) else brush.history.drift(-1)
+        self._problem = problem or self._problem
         self._next()
         if self._problem is not None and not self.runner.busy:
             self.runner.fail(self._problem)

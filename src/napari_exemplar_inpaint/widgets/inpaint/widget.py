@@ -21,6 +21,7 @@ from ...layers.result.viewing import (
     flip,
     results_in,
     select,
+    share_contrast,
     shows_after,
     uncover,
 )
@@ -120,6 +121,7 @@ class InpaintWidget(Page):
             return
         fill = fill_of(self.result)
         if shows_after(self.viewer, fill):
+            share_contrast(fill)
             flip(self.viewer, self.result, after=False)
             is_open = fill.image() in self.viewer.layers
             self.runner.say("Before: the original." if is_open else "The original was removed.")
@@ -198,9 +200,7 @@ class InpaintWidget(Page):
         ):
             (event.connect if attached else event.disconnect)(listener)
         self.browser.follow(attached)
-        self.viewer.bind_key(
-            FLIP_KEY, (lambda _: self.flip()) if attached else None, overwrite=True
-        )
+        self._bind_flip_key()
         if attached:
             self.viewer.mouse_drag_callbacks.append(self._on_press)
             self._refresh_choices()
@@ -208,6 +208,10 @@ class InpaintWidget(Page):
         else:
             self.viewer.mouse_drag_callbacks.remove(self._on_press)
             self.origin.pointing.setChecked(False)
+
+    def _bind_flip_key(self) -> None:
+        action = (lambda _: self.flip()) if self._attached else None
+        self.viewer.bind_key(FLIP_KEY, action, overwrite=True)
 
     def _another(self) -> None:
         self.choices.seed.value += 1
@@ -253,6 +257,8 @@ class InpaintWidget(Page):
 
     def _set_result(self, result: Layer | None) -> None:
         self.result = result
+        if result is not None and self._attached:
+            self._bind_flip_key()  # closing another of the widgets takes it away
         self.origin.set_result(result)
         self.record.set_result(result)
         self._enable()

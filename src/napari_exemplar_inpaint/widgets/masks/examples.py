@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
@@ -37,6 +38,14 @@ class Examples:
         own = [x for x in labels if role_of(x) == "examples" and image in ancestors(x)]
         named = [x for x in labels if not role_of(x) and x.name.lower().endswith("examples")]
         return next(reversed(own or named), None)
+
+    def are_painted(self, image: Image) -> bool:
+        """Tell whether an image has examples of both kinds."""
+        layer = self.layer_for(image)
+        if layer is None or not isinstance(layer.data, np.ndarray):
+            return layer is not None
+        painted = layer.data.ravel()[np.flatnonzero(layer.data)]
+        return bool(np.isin((_BLEMISH, _KEEP), painted).all())
 
     def _paint(self, label: int) -> None:
         image = self._image.required()[0]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels
 
@@ -62,7 +63,12 @@ class FoundLayer:
 
 def _fits(old: Labels, new: Labels) -> bool:
     same_scale = old.ndim == new.ndim and (old.scale == new.scale).all()
-    return bool(same_scale and not old.multiscale and not new.multiscale)
+    return bool(
+        same_scale
+        and np.array_equal(old.affine, new.affine)
+        and not old.multiscale
+        and not new.multiscale
+    )
 
 
 def _mark_edited(event: Any) -> None:

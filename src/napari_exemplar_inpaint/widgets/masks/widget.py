@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from ...layers.channels import channel_axis_of, common_name, joined
 from ...layers.inputs import parameter_array, unwrap
-from ...layers.masks.searching import Search
+from ...layers.masks.searching import Search, overview_of
 from ...layers.sliders import region_in_view, time_axis_of
 from ...masks import registry
 from ...masks.registry import Finder
@@ -21,14 +21,13 @@ from ..shared.choices import ImageChoice
 from ..shared.controls import button, combo, form, grid, tip
 from ..shared.docking import share_dock
 from ..shared.gl_guard import guard_removals
-from ..shared.messages import amount, counted
 from ..shared.runner import Runner, Task
 from .examples import Examples
 from .output import FoundLayer
+from .searching import LIVE_SIDE, Found, search_all, ways_to_search
 from .settings import controls_for, show_values, values_in
 
 _SETTLE_MS = 150  # after the last change to a setting or to the view
-_LIVE_SIDE = 1536  # pixels; no more than this squared is searched as the settings move
 
 
 class MaskWidget(QWidget):
@@ -50,6 +49,7 @@ class MaskWidget(QWidget):
         self._searching: Image | None = None
         self._asked_for = False  # whether the search under way is no mere preview
         self._outdated = True
+        self._changes = 0  # counts them, so that a search knows when it has been overtaken
         self.output = FoundLayer(self._viewer)
         self.image = image or ImageChoice(self._viewer, "The image to search.")
         self.runner = Runner(self)
@@ -155,6 +155,7 @@ class MaskWidget(QWidget):
 
     def _on_changed(self) -> None:
         self._outdated = True
+        self._changes += 1
         self._settle.start()
 
     def _on_moved(self) -> None:
@@ -169,7 +170,7 @@ class MaskWidget(QWidget):
     def _preview(self) -> None:
         if not (self.live.value and self.isVisible() and self._outdated and self.image.channels):
             return
-        if self._asked_for:
+        if self.runner.busy:  # a search of the view can't be stopped, and several would pile up
             self._settle.start()
         else:
             self.runner.attempt(partial(self._start, asked_for=False))
@@ -179,40 +180,42 @@ class MaskWidget(QWidget):
         channels, finder, settings = self.image.required(), self.finder, self.settings()
         layer, grow = channels[0], self.grow.value
         name, examples = common_name([x.name for x in channels]), self.examples.layer_for(layer)
-        inputs = {"channel_axis": channel_axis_of(channels), "time_axis": time_axis_of(layer)}
-        region = region_in_view(self._viewer, layer, _LIVE_SIDE)
+        if finder.needs_examples and not asked_for and not self.examples.are_painted(layer):
+            self.runner.say("Paint a few strokes of each kind.")
+            return
+        view = region_in_view(self._viewer, layer)
 
-        def work(task: Task) -> tuple[Search, Labels, int, str]:
+        def work(task: Task) -> Found:
+            inputs = {
+                "channel_axis": channel_axis_of(channels),
+                "time_axis": time_axis_of(layer),
+                "overview": overview_of(channels) if finder.takes_overview else None,
+            }
             if finder.needs_examples and examples is not None:
                 inputs["examples"] = parameter_array(examples, layer, "examples")
             search = Search(layer, name, joined(channels), inputs, finder, settings, grow)
-            if not asked_for and not search.is_small(_LIVE_SIDE**2):
-                part, count = search.part(region)
-                size = " × ".join(str(n) for n in part.data.shape if n > 1)
-                said = f"Marked {counted(count, 'pixel')} in the {size} in the middle of the view."
-                return search, part, count, said
-            whole, count = search.whole(task.progress)
-            if not count:
-                return search, whole, 0, search.closest().sentence(partial(_spell, finder))
-            marked = amount(count, count / whole.level_shapes[0].prod())
-            return search, whole, count, f"Marked {marked}. Check the mask before you inpaint."
+            if asked_for or search.is_small(LIVE_SIDE**2):
+                return search_all(search, task)
+            quick, *slower = ways_to_search(search, view)
+            found = quick()
+            for way in slower if self._changes == changes else ():
+                task.post(show, found)
+                task.progress(0)
+                found = way()
+            return found
 
-        def done(outcome: tuple[Search, Labels, int, str]) -> None:
-            search, mask, count, said = outcome
-            self.output.show(search, mask, count, asked_for)
-            self._outdated = self._settle.isActive() or not self.output.is_whole
-            self.runner.say(said)
+        def show(found: Found) -> None:
+            self.output.show(found.search, found.layer, found.marked, asked_for)
             if self.output.layer is not None:
                 self.found.emit(self.output.layer)
-            if count and then is not None:
+
+        def done(found: Found) -> None:
+            show(found)
+            self._outdated = self._changes != changes or not self.output.is_whole
+            self.runner.say(found.said)
+            if found.marked and then is not None:
                 then()
 
+        changes = self._changes
         self._searching, self._asked_for = layer, asked_for
         self.runner.start(work, done, "Searching…")
-
-
-def _spell(finder: Finder, name: str, value: Any) -> str:
-    label = next(setting.label for setting in finder.parameters if setting.name == name)
-    if isinstance(value, bool):
-        return f"{'ticking' if value else 'unticking'} {label}"
-    return f"{label}: {', '.join(map(str, value)) if isinstance(value, list | tuple) else value}"

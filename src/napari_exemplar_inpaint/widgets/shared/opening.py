@@ -8,9 +8,11 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QInputDialog
 
 from ...files import formats
+from ...files.record import KEY
 from ...layers.files.reading import LayerData, read_layers
 from ...layers.lineage import role_of
 from ...layers.result.viewing import select
+from ...settings import describe
 from .runner import Runner, Task
 
 _STORE_FILES = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
@@ -20,9 +22,8 @@ def open_image(viewer: ViewerModel, runner: Runner) -> None:
     """Ask for a file, and for which of its images if it has several, and add its layers."""
     patterns = " ".join([*(f"*{ending}" for ending in formats.EXTENSIONS), *_STORE_FILES])
     title = "Open an image; for a zarr store, the zarr.json inside it"
-    chosen = QFileDialog.getOpenFileName(runner, title, "", f"Images ({patterns});;All files (*)")[
-        0
-    ]
+    kinds = f"Images ({patterns});;All files (*)"
+    chosen, _ = QFileDialog.getOpenFileName(runner, title, "", kinds)
     if not chosen:
         return
     file = Path(chosen).parent if Path(chosen).name in _STORE_FILES else Path(chosen)
@@ -57,4 +58,6 @@ def _add(viewer: ViewerModel, layers: list[LayerData]) -> Iterator[None]:
 def _opened(file: Path, layers: list[LayerData]) -> str:
     if layers[-1][2] != "labels":
         return f"Opened {file.name}."
-    return f"{file.name} is a saved result. Its hidden layers show which pixels were invented."
+    record = layers[0][1]["metadata"].get(KEY)
+    declared = describe(record, record["filled_fraction"]) if record else ""
+    return f"{file.name} is a saved result; its hidden layers show what was filled. {declared}"

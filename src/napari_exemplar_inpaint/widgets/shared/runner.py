@@ -1,7 +1,6 @@
 """Run a function off the GUI thread, with a progress bar, Cancel and plain error messages."""
 
 import logging
-import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +11,7 @@ from typing import Any
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
 
+from .background import in_background
 from .messages import worded
 
 _POLL_MS = 5
@@ -119,7 +119,7 @@ class Runner(QWidget):
 
         self.say(text)
         self._set_task(task)
-        threading.Thread(target=run, name="exemplar-inpaint", daemon=True).start()
+        in_background(run)
 
     def cancel(self) -> None:
         """Drop the current run; its thread stops at its next `Task.progress`."""

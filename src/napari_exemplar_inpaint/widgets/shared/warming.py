@@ -1,10 +1,10 @@
 """Compile the default method while the user is still marking."""
 
 import logging
-import threading
 from functools import cache
 
 from ... import api, methods
+from .background import in_background
 
 methods_run: set[str] = set()  # in this process, by any widget
 _log = logging.getLogger(__name__)
@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 def start_warming() -> None:
     """Start compiling, or loading what was compiled before, once in a process."""
     if not api.is_warm():
-        threading.Thread(target=_warm_up, name="exemplar-inpaint-warming", daemon=True).start()
+        in_background(_warm_up, "exemplar-inpaint-warming")
 
 
 def is_compiled(method: str) -> bool:
