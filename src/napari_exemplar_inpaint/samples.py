@@ -191,7 +191,8 @@ def large_slide(side: int = 32768) -> list[LayerData]:
     tissue = data.immunohistochemistry()
     tissue = np.pad(tissue, [(0, len(tissue))] * 2 + [(0, 0)], "symmetric")  # repeats with no seam
     tick = side / 2 + np.array([[-150, -500], [200, -200], [-500, 500]])
-    levels, step = [], 1
+    levels: list[da.Array] = []
+    step = 1
     while not levels or levels[-1].shape[0] > _CHUNK:
         chunks = da.core.normalize_chunks((_CHUNK, _CHUNK, 3), (side // step, side // step, 3))
         shrunk = transform.downscale_local_mean(tissue, (step, step, 1)).astype(np.uint8)

@@ -66,7 +66,7 @@ def split(array: Array, dtypes: Sequence[DTypeLike]) -> list[Array]:
     if len(dtypes) == 1:
         return [array]
     parts = []
-    for channel, dtype in enumerate(map(np.dtype, dtypes)):
+    for channel, dtype in enumerate(np.dtype(one) for one in dtypes):
         part = array[(*[slice(None)] * (array.ndim - 1), channel)]
         if part.dtype != dtype:
             part = part.round() if part.dtype.kind == "f" and dtype.kind != "f" else part

@@ -114,7 +114,7 @@ def check_spread(spread: Any, ndim: int) -> dict[int, int | None]:
     if spread is None:
         return {}
     if not isinstance(spread, Mapping) or not all(
-        axis in range(-ndim, ndim) and (n is None or (isinstance(n, numbers.Integral) and n >= 0))
+        axis in range(-ndim, ndim) and (n is None or (isinstance(n, int | np.integer) and n >= 0))
         for axis, n in spread.items()
     ):
         raise ValueError(

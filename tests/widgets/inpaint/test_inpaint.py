@@ -260,7 +260,7 @@ def test_overlays_and_the_energy_plot(widget, press):
     press(widget, widget.run_button)
     for box in widget.origin.overlays.values():
         press(widget, box)
-    assert [layer.visible for layer in widget.viewer.layers[3:]] == [True] * 6
+    assert [layer.visible for layer in widget.viewer.layers[3:]] == [True] * 7
     widget.viewer.layers["cells match error"].visible = False
     assert not widget.origin.overlays["error"].isChecked()
     assert widget.origin.plot.levels

@@ -106,7 +106,7 @@ class View:
         view = View(self._whole, index)
         return view if view.ndim and view.size else np.asarray(view)[()]
 
-    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if not self.size:
             return np.empty(self.shape, dtype or self.dtype)
         ranges = [p if isinstance(p, range) else range(p, p + 1) for p in self._index]

@@ -40,16 +40,17 @@ def grid_in(image: ImageFile, axes: Sequence[int]) -> dict[str, Any]:
     # Images that have nothing to do with each other must not be taken for a movie.
     other_labels = {} if image.is_movie else {"t": "image"}
     labels = [other_labels.get(label, label) for label in geometry.labels]
-    known = get_application_registry()
     return {
         "scale": list(geometry.scale),
         "translate": list(geometry.translate),
-        "units": [
-            unit if unit and unit.isalpha() and unit in known.get() else "pixel"
-            for unit in geometry.units
-        ],
+        "units": [unit if unit and _is_known(unit) else "pixel" for unit in geometry.units],
         "axis_labels": [str(a - len(axes)) if x in "oq" else x for a, x in enumerate(labels)],
     }
+
+
+def _is_known(unit: str) -> bool:
+    """Tell whether napari knows a unit. Pint would evaluate any text but a word as a formula."""
+    return unit.isalpha() and bool(get_application_registry().parse_unit_name(unit))
 
 
 def with_channels_at(record: Mapping[str, Any], axis: int, count: int) -> dict[str, Any]:
@@ -59,7 +60,7 @@ def with_channels_at(record: Mapping[str, Any], axis: int, count: int) -> dict[s
     """
     old = record["channel_axis"]
     others = [a for a in range(len(record["shape"])) if a != old]
-    moved = {a: place + (place >= axis) for place, a in enumerate(others)}
+    moved: dict[int | None, int] = {a: place + (place >= axis) for place, a in enumerate(others)}
     shape = [record["shape"][a] for a in others]
     changed = {"channel_axis": axis, "shape": [*shape[:axis], count, *shape[axis:]]}
     for name in AXIS_OPTIONS[1:]:

@@ -62,13 +62,8 @@ class FoundLayer:
 
 
 def _fits(old: Labels, new: Labels) -> bool:
-    same_scale = old.ndim == new.ndim and (old.scale == new.scale).all()
-    return bool(
-        same_scale
-        and np.array_equal(old.affine, new.affine)
-        and not old.multiscale
-        and not new.multiscale
-    )
+    same_scale = np.array_equal(old.scale, new.scale) and np.array_equal(old.affine, new.affine)
+    return same_scale and not old.multiscale and not new.multiscale
 
 
 def _mark_edited(event: Any) -> None:

@@ -75,7 +75,9 @@ def _tabify(widget: QWidget) -> None:
         return
     docks = [dock for dock in window.findChildren(QDockWidget) if not dock.isHidden()]
     own = next((dock for dock in docks if dock.isAncestorOf(widget)), None)
-    for dock in docks if own is not None else ():
+    if own is None:
+        return
+    for dock in docks:
         beside = dock is not own and window.dockWidgetArea(dock) == window.dockWidgetArea(own)
         ours = any(child.property(_OURS) for child in dock.findChildren(QWidget))
         if beside and ours and not dock.isFloating():
