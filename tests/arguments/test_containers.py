@@ -60,6 +60,8 @@ def test_wrong_names_and_sizes_are_refused(cube):
         solve(cube, channel_axis="colour")
     with pytest.raises(ValueError, match=r"\(24, 5\).*same names"):
         solve(cube, xr.DataArray(HOLE[:5], dims=("x", "y")))
+    with pytest.raises(ValueError, match="Rename"):
+        solve(cube[0, :, 0], xr.DataArray(HOLE, dims=("x", "row")))
 
 
 @pytest.mark.parametrize(

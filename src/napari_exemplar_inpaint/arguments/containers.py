@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from ..arrays import Array, ArrayLike
+from ..errors import Option, OptionError
 from ..tiling.inputs import is_lazy
 
 
@@ -84,7 +85,9 @@ def like(original: ArrayLike, filled: Array, holes: Callable[[], Array]) -> Arra
     return filled
 
 
-def in_order_of(image: ArrayLike, value: ArrayLike) -> tuple[ArrayLike, tuple[int, ...] | None]:
+def in_order_of(
+    image: ArrayLike, value: ArrayLike, option: str
+) -> tuple[ArrayLike, tuple[int, ...] | None]:
     """Line an xarray up with an xarray image, by the names of their dimensions.
 
     Returns
@@ -96,8 +99,15 @@ def in_order_of(image: ArrayLike, value: ArrayLike) -> tuple[ArrayLike, tuple[in
     """
     names, own = dimension_names(image), dimension_names(value)
     made_up = own == tuple(f"dim_{k}" for k in range(len(own)))  # xarray's, for want of any
-    if not own or not set(own) <= set(names) or (made_up and len(own) < len(names)):
+    if not set(own) & set(names) or (made_up and len(own) != len(names)):
         return value, None
+    if not set(own) <= set(names):
+        # Taken by position, a dimension must not land on another than its namesake.
+        if all(a == b or a not in names for a, b in zip(own[::-1], names[::-1], strict=False)):
+            return value, None
+        raise OptionError(
+            Option(option), f" has the dimensions {own}, but the image has {names}. Rename them."
+        )
     value = value.transpose(*(name for name in names if name in own))
     for name in own:
         ours, theirs = (getattr(each, "indexes", {}).get(name) for each in (image, value))

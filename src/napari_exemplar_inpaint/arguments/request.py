@@ -56,7 +56,7 @@ def check(image: ArrayLike, mask: ArrayLike, options: Mapping[str, Any]) -> Requ
             )
     given = DEFAULTS | dict(options)
     array = values.as_array(image, "image")
-    mask, mask_axes = containers.in_order_of(image, mask)
+    mask, mask_axes = containers.in_order_of(image, mask, "mask")
     mask = None if mask is None else values.as_array(mask, "mask")
     method = values.as_method(given["method"])
     axes = find_axes(
@@ -106,7 +106,7 @@ def _beside(
     like_image: bool = False,
 ) -> Input:
     """Place an array that is shaped like a mask, or else like the image, on the image's axes."""
-    value, named = containers.in_order_of(image, value)
+    value, named = containers.in_order_of(image, value, name)
     array = values.as_array(value, name)
     if like_image and array.shape != axes.shape:
         raise OptionError(
