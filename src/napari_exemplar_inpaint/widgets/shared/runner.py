@@ -15,6 +15,7 @@ from .background import in_background
 from .messages import worded
 
 _POLL_MS = 5
+_SLOWEST_POLL_MS = 50  # the timer slows down to this while a long run has nothing to say
 _ENDED = object()
 _log = logging.getLogger(__name__)
 
@@ -83,7 +84,6 @@ class Runner(QWidget):
         layout.addWidget(self.cancel_button, 0, 1)
         layout.addWidget(self.message, 1, 0, 1, 2)
         self._timer = QTimer(self)
-        self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
         self._set_task(None)
         self.say("")
@@ -175,8 +175,9 @@ class Runner(QWidget):
         if task is None:
             self._timer.stop()
         else:
-            self.bar.setRange(0, 0)
-            self._timer.start()
+            # Not Qt's "busy" animation: without a graphics card, it takes more time than the fill.
+            self.bar.setValue(0)
+            self._timer.start(_POLL_MS)
         self.busy_changed.emit(self.busy)
 
     def _poll(self) -> None:
@@ -185,7 +186,8 @@ class Runner(QWidget):
             return
         if task.text != self.message.text():
             self.say(task.text)
-        self.bar.setMaximum(100 if task.fraction > 0 else 0)  # 0 shows "busy"
+        slower = min(self._timer.interval() + 1, _SLOWEST_POLL_MS)
+        self._timer.setInterval(_POLL_MS if task.calls else slower)
         self.bar.setValue(int(100 * task.fraction))
         while self._task is task and task.calls:
             call = task.calls.popleft()
