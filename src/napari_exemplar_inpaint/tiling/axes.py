@@ -5,7 +5,7 @@ import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,19 @@ Region = tuple[slice, ...]
 """A slice along each axis of an array, with its start and stop spelled out."""
 
 
-def _clipped(end: Any, shape: Any) -> tuple[int, ...]:
-    # Plain Python: NumPy takes several times as long on three numbers.
-    z, y, x = end if hasattr(end, "__len__") else (end, end, end)
-    depth, height, width = shape
+Numbers = Sequence[int] | np.ndarray
+"""A whole number for each of (z, y, x)."""
+
+
+def _three(numbers: Numbers | int) -> Sequence[int]:
+    # Boxes use plain Python: NumPy takes several times as long on three numbers.
+    if isinstance(numbers, np.ndarray):
+        return numbers.tolist()
+    return (numbers,) * 3 if isinstance(numbers, int) else numbers
+
+
+def _clipped(end: Numbers | int, shape: Numbers) -> tuple[int, ...]:
+    (z, y, x), (depth, height, width) = _three(end), _three(shape)
     return int(min(max(z, 0), depth)), int(min(max(y, 0), height)), int(min(max(x, 0), width))
 
 
@@ -30,7 +39,11 @@ class Box(NamedTuple):
     stop: tuple[int, ...]
 
     @classmethod
-    def within(cls, start: Any, stop: Any, shape: Any) -> "Box":
+    def of(cls, slices: Sequence[slice]) -> "Box":
+        return cls(tuple(s.start for s in slices), tuple(s.stop for s in slices))
+
+    @classmethod
+    def within(cls, start: Numbers | int, stop: Numbers | int, shape: Numbers) -> "Box":
         """Make a box, cut to fit an array of `shape`. An end may be one number for all axes."""
         return cls(_clipped(start, shape), _clipped(stop, shape))
 
@@ -47,8 +60,10 @@ class Box(NamedTuple):
     def slices(self) -> tuple[slice, ...]:
         return tuple(map(slice, *self))
 
-    def grown(self, margin: Any, shape: Any) -> "Box":
-        return Box.within(np.subtract(self.start, margin), np.add(self.stop, margin), shape)
+    def grown(self, margin: Numbers | int, shape: Numbers) -> "Box":
+        margin = _three(margin)
+        start, stop = map(operator.sub, self.start, margin), map(operator.add, self.stop, margin)
+        return Box.within(tuple(start), tuple(stop), shape)
 
     def slices_in(self, window: "Box") -> tuple[slice, ...]:
         """Give the slices of an array over `window` that this box covers."""
@@ -61,6 +76,9 @@ class Box(NamedTuple):
     def overlap(self, other: "Box") -> "Box":
         """Give the part that lies in both of two boxes that meet."""
         return Box(tuple(map(max, self.start, other.start)), tuple(map(min, self.stop, other.stop)))
+
+    def holds(self, other: "Box") -> bool:
+        return all(a <= c and d <= b for a, b, c, d in zip(*self, *other, strict=True))
 
     def meets(self, other: "Box") -> bool:
         return all(a < d and c < b for a, b, c, d in zip(*self, *other, strict=True))
@@ -163,7 +181,9 @@ class Axes:
 
     def coordinates(self, plane: Plane, points: np.ndarray) -> np.ndarray:
         """Turn (z, y, x) or (t, z, y, x) `points` into coordinates along the `pixel_axes`."""
-        found: dict[int, Any] = dict(zip(self.spatial[::-1], points[::-1], strict=False))
+        found: dict[int, np.ndarray | int] = dict(
+            zip(self.spatial[::-1], points[::-1], strict=False)
+        )
         found |= zip(self.stack, plane, strict=True)
         if len(points) == 4 and self.time is not None:
             found[self.time] = points[0]

@@ -2,10 +2,9 @@
 
 import itertools
 import uuid
-import zlib
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, cast
 
@@ -19,7 +18,8 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
 from .axes import Region
-from .inputs import Input, block_chunks, blocks, empty_like, is_lazy, nonzero
+from .inputs import Chunks, Input, block_chunks, blocks, empty_like, is_lazy, nonzero
+from .packing import pack, unpack
 
 Index = tuple[int, ...]
 """A chunk's place along each axis."""
@@ -32,30 +32,25 @@ def new_name(kind: str) -> str:
     return f"inpaint-{kind}-{uuid.uuid4().hex}"
 
 
-def _unpack(packed: bytes, shape: tuple[int, ...]) -> np.ndarray:
-    if not packed:
-        return np.broadcast_to(np.False_, shape)
-    bits = np.frombuffer(zlib.decompress(packed), np.uint8)
-    return np.unpackbits(bits, count=int(np.prod(shape))).reshape(shape).view(bool)
-
-
 def as_lazy(source: Input) -> Input:
-    """Wrap an array in memory. A mask is compressed: that keeps the graph small, and the result
-    true to its plan if the user paints on."""
+    """Wrap an array that is in memory; a mask is packed."""
     array = source.array
     if is_lazy(array):
         return source
-    chunks, name = block_chunks(array.shape), new_name("mask")
+    chunks = block_chunks(array.shape)
     if source.convert is not nonzero:
         return source._replace(array=da.from_array(array, chunks, name=new_name("guide")))
-    tasks = {}
-    for index, slices in blocks(chunks):
-        block = nonzero(array[slices])
-        packed = zlib.compress(np.packbits(block).tobytes(), 1) if block.any() else b""
-        tasks[name, *index] = Task((name, *index), _unpack, packed, block.shape)
-    return source._replace(
-        array=da.Array(tasks, name, chunks, meta=np.empty((0,) * array.ndim, bool))
-    )
+    packed = [pack(nonzero(array[slices])) for _, slices in blocks(chunks)]
+    return source._replace(array=from_packed(packed, chunks))
+
+
+def from_packed(packed: Sequence[bytes], chunks: Chunks) -> da.Array:
+    """Make a mask from its packed chunks, in scan order."""
+    name, tasks = new_name("mask"), dict[Any, Task]()
+    for (index, slices), content in zip(blocks(chunks), packed, strict=True):
+        key: Any = (name, *index)
+        tasks[key] = Task(key, unpack, content, tuple(s.stop - s.start for s in slices))
+    return da.Array(tasks, name, chunks, meta=np.empty((0,) * len(chunks), bool))
 
 
 def map_chunks(function: Callable[..., Any], array: da.Array, *arguments: Any) -> Sequence[Any]:
@@ -123,7 +118,10 @@ class Cutouts:
     """
 
     def __init__(
-        self, regions: Sequence[Ends], uses: Sequence[tuple[Ends, Sequence[int]]], chunks: Any
+        self,
+        regions: Sequence[Ends],
+        uses: Sequence[tuple[Ends, Sequence[int]]],
+        chunks: Sequence[np.ndarray | Callable[[], np.ndarray]],
     ) -> None:
         self._windows: dict[Ends, np.ndarray] = {}
         for (ends, numbers), chunk in zip(uses, chunks, strict=True):
@@ -148,8 +146,9 @@ class Cutouts:
 class Reader:
     """Makes the tasks that read one dask array.
 
-    A chunk that comes straight from a store is read again by each task that needs it. Shared, it
-    would wait in memory for all of them, and dask's order can leave most of an image waiting.
+    A chunk that comes straight from a store is read again by each task that needs it, unless it
+    is said to be `shared`. If all were, each would wait in memory for all of its tasks, and dask's
+    order can leave most of an image waiting.
 
     Parameters
     ----------
@@ -171,7 +170,7 @@ class Reader:
         sample = layer.cull({first}, set())[0].get(first) if layer is not None else None
         function = sample.func if isinstance(sample, Task) else None
         self._getter = sample if function is getter and isinstance(layer, Blockwise) else None
-        self._packed = layer if function is _unpack else None
+        self._packed = layer if function is unpack else None
         if with_clone and self._getter is None and self._packed is None:
             twin = clone(array)
             self._names[1], self.graph = twin.name, HighLevelGraph.merge(self.graph, twin.dask)
@@ -179,17 +178,19 @@ class Reader:
     def _load(self, index: Index) -> Task | None:
         """Give the task that loads a chunk, if it comes straight from a store."""
         if self._packed is not None:
-            return Task(None, _unpack, *self._packed[(self._names[0], *index)].args)
+            return Task(None, unpack, *self._packed[(self._names[0], *index)].args)
         if self._getter is None:
             return None
         store, _, *rest = self._getter.args
         return Task(None, getter, store, self._grid.region(index), *rest, **self._getter.kwargs)
 
-    def chunk(self, index: Index) -> Task | TaskRef:
+    def chunk(self, index: Index, shared: bool) -> Task | TaskRef:
         """Give a chunk as a task's argument."""
-        return self._load(index) or TaskRef((self._names[0], *index))
+        return (None if shared else self._load(index)) or TaskRef((self._names[0], *index))
 
-    def cutouts(self, regions: Iterable[Region], cloned: bool = False) -> Task:
+    def cutouts(
+        self, regions: Iterable[Region], cloned: bool = False, shared: Container[Index] = ()
+    ) -> Task:
         """Give `Cutouts` as a task's argument; if `cloned`, from chunks that no output shares."""
         distinct = {_ends(region): region for region in regions}
         users = defaultdict(list)
@@ -198,7 +199,7 @@ class Reader:
                 users[index].append(number)
         chunks = [
             Task(None, partial, load.func, *load.args, **load.kwargs)
-            if (load := self._load(index))
+            if index not in shared and (load := self._load(index))
             else TaskRef((self._names[cloned], *index))
             for index in users
         ]

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..arrays import Array
 from .axes import Axes, Box, Plane, Region
 
 _BLOCK = 1 << 20
+
+Chunks = tuple[tuple[int, ...], ...]
+"""The length of each chunk along each axis, as dask has them."""
 
 
 def is_lazy(array: object) -> bool:
@@ -31,7 +34,7 @@ class Unmeasured:
 
     nodata: tuple[float, ...] = ()
 
-    def values(self, dtype: np.dtype) -> list[Any]:
+    def values(self, dtype: np.dtype) -> list[np.generic]:
         """Give the no-data values that `dtype` can hold, as it holds them."""
         if dtype.kind == "f":
             with np.errstate(over="ignore"):
@@ -94,11 +97,12 @@ def empty_like(block: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     return (np.ma.empty if np.ma.isMaskedArray(block) else np.empty)(shape, block.dtype)
 
 
-def block_chunks(shape: tuple[int, ...], whole: int | None = None) -> tuple[tuple[int, ...], ...]:
-    """Cut an array into blocks of about a million elements, but not along the axis `whole`."""
+def block_chunks(shape: tuple[int, ...], whole: int | None = None) -> Chunks:
+    """Cut an array into blocks of a few million elements, but not along the axis `whole`."""
     sides = list(shape)
     free = [axis for axis in range(len(shape)) if axis != whole]
-    while math.prod(sides[axis] for axis in free) > _BLOCK:
+    most = _BLOCK if whole is None else min(_BLOCK, max(4 * _BLOCK // (shape[whole] or 1), 1))
+    while math.prod(sides[axis] for axis in free) > most:
         # Rows stay long, since they are contiguous.
         axis = max(free, key=lambda a: sides[a] / (4 if a == free[-1] else 1))
         sides[axis] = 1 << (sides[axis] - 1).bit_length() - 1
@@ -108,9 +112,7 @@ def block_chunks(shape: tuple[int, ...], whole: int | None = None) -> tuple[tupl
     )
 
 
-def blocks(
-    chunks: tuple[tuple[int, ...], ...],
-) -> Iterator[tuple[tuple[int, ...], Region]]:
+def blocks(chunks: Chunks) -> Iterator[tuple[tuple[int, ...], Region]]:
     """Give the index and the slices of each chunk."""
     edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
     for index in itertools.product(*(range(len(sizes)) for sizes in chunks)):

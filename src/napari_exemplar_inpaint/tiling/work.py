@@ -27,13 +27,15 @@ class Work:
 
     Attributes
     ----------
-    inputs
-        ``"image"``, ``"mask"``, perhaps ``"source"``, and the method's guides.
+    given, inputs
+        ``"image"``, ``"mask"``, perhaps ``"source"``, and the method's guides: as the user gave
+        them, and as the jobs read them.
     skipped
         The planes that are wholly masked and have no neighbours to be filled from.
     """
 
     axes: Axes
+    given: Mapping[str, Input]
     inputs: Mapping[str, Input]
     recipe: Recipe
     plans: Plans
@@ -72,7 +74,8 @@ def plan_work(
     recipe = Recipe(
         axes, method._without_arrays(), seed, spacing, holes.cell, unmeasured, guides, may_skip
     )
-    return Work(axes, inputs, recipe, plans, skipped)
+    masks = {"mask": holes.mask} | ({"source": sources.mask} if sources else {})
+    return Work(axes, inputs, inputs | masks, recipe, plans, skipped)
 
 
 class _Planning:
@@ -96,7 +99,7 @@ class _Planning:
                 footprint, dimensions, axes.channels, self.timeline.most_seen
             )
         steps = np.divide(spacing, min(spacing))
-        self.planner = Planner(axes, holes.cell, steps, method, footprint)
+        self.planner = Planner(axes, holes.cell, steps, method, footprint, bool(self.sources))
         self.varying = tuple(
             axis
             for axis in axes.stack

@@ -46,6 +46,27 @@ def test_planning_reads_no_image_and_a_region_runs_only_its_jobs(mottled, jobs_r
     assert jobs_run == [(1,)]
 
 
+def test_a_chunk_and_its_mask_are_read_once(mottled):
+    mask = np.zeros((512, 512), bool)
+    mask[120:130, 120:130] = mask[380:390, 380:390] = True
+    image, marks = Spy(mottled(mask.shape), (256, 256)), Spy(mask, (256, 256))
+    solution = solve(image, marks)
+    filled, found = da.compute(solution.image, solution.mask)
+    assert len(image.reads) == len(marks.reads) == 4
+    np.testing.assert_array_equal(filled, inpaint(image.array, mask))
+    np.testing.assert_array_equal(found, mask)
+
+
+def test_the_plan_of_a_stack_does_not_grow_as_frames_times_holes():
+    def size(frames, holes):
+        mask = np.zeros((1024, 1024), bool)
+        mask[100::190, 100::190].flat[:holes] = True
+        movie = da.zeros((frames, *mask.shape), dtype="u2", chunks=(1, -1, -1))
+        return len(pickle.dumps(inpaint(movie, mask).dask))
+
+    assert size(2000, 20) - size(2000, 1) < 2 * (size(2, 20) - size(2, 1))
+
+
 def test_kept_fills_are_not_run_again(mottled, jobs_run):
     solution = solve(da.from_array(mottled((2, 40, 40)), (1, 40, 40)), np.eye(40))
     solution.keep_fills(1 << 20)

@@ -13,24 +13,21 @@ from .fill import fill
 from .outcomes import Layout
 from .window import Panel, Recipe, measured
 
+_PIECE_VALUES = 1 << 22
 
-def pieces(job: Job) -> list[Box]:
+
+def pieces(job: Job, channels: int) -> list[Box]:
     """Cut a layout's window into boxes that are read and shrunk one at a time."""
     assert job.step is not None
-    side = 1024 if job.window.shape[0] == 1 else 128
+    dimensions = 2 if job.window.shape[0] == 1 else 3
+    side = 1024 if dimensions == 2 else 128
+    while side**dimensions * channels > _PIECE_VALUES:
+        side //= 2
     chunks = tuple(
         tuple(np.diff([*range(0, n, max(side, step)), n]).tolist())
         for n, step in zip(job.window.shape, job.step, strict=True)
     )
-    return [
-        Box(
-            *(
-                tuple(getattr(s, end) + o for s, o in zip(slices, job.window.start, strict=True))
-                for end in ("start", "stop")
-            )
-        )
-        for _, slices in blocks(chunks)
-    ]
+    return [Box.of(slices).moved(job.window.start) for _, slices in blocks(chunks)]
 
 
 def _sum(array: np.ndarray, step: tuple[int, ...]) -> np.ndarray:
@@ -68,7 +65,7 @@ def lay_out(
     step, origin = np.array(job.step), np.array(job.window.start)
     shape = -(-np.array(job.window.shape) // step)
     panel = {name: np.zeros((*shape, a.shape[3]), a.dtype) for name, a in shrunk[0].items()}
-    for box, piece in zip(pieces(job), shrunk, strict=True):
+    for box, piece in zip(pieces(job, recipe.axes.channels), shrunk, strict=True):
         start = (box.start - origin) // step
         for name, array in piece.items():
             panel[name][Box.within(start, start + array.shape[:3], shape).slices] = array

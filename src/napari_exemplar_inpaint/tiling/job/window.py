@@ -131,13 +131,17 @@ class Window:
     def find(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Find the image's `points` in the window: their flat index, and which lie inside."""
         job = self._job
-        local = points[-3:] - np.array(job.window.start)[:, None]
-        inside = ((local >= 0) & (local < np.array(job.window.shape)[:, None])).all(axis=0)
-        frames = np.zeros(len(inside), np.intp)
+        rows = np.arange(points.shape[1])
         if job.seen:
-            inside &= np.isin(points[0], job.seen)
-            frames = np.searchsorted(job.seen, points[0])
-        return np.ravel_multi_index((frames[inside], *local[:, inside]), self.shape), inside
+            rows = rows[np.isin(points[0], job.seen)]
+        for along, start, stop in zip(points[-3:], *job.window, strict=True):
+            left = along if len(rows) == len(along) else along[rows]
+            if not (inside := (left >= start) & (left < stop)).all():
+                rows = rows[inside]
+        flat = np.searchsorted(job.seen, points[0, rows]) if job.seen else np.zeros_like(rows)
+        for along, start, length in zip(points[-3:], job.window.start, self.shape[1:], strict=True):
+            flat = flat * length + (along[rows] - start)
+        return flat, rows
 
     def unravel(self, flat: np.ndarray) -> np.ndarray:
         """Turn flat indices into (frame, z, y, x) positions; `np.unravel_index` is far slower."""

@@ -5,15 +5,17 @@ The plan sees only these counts, so it can't depend on the chunks.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..axes import Axes, Plane
-from ..inputs import Input, block_chunks, blocks, is_lazy
+from ..inputs import Input, block_chunks, blocks, is_lazy, nonzero
+from ..packing import pack
 
 _MOST_CELLS = 1 << 24
+_MOST_PACKED = 64 << 20  # bytes of a lazy mask that are kept, to read or compute it only once
 
 
 def cell_shape(space: tuple[int, ...]) -> tuple[int, ...]:
@@ -30,23 +32,38 @@ class _Count(NamedTuple):
     counts: np.ndarray
 
 
-def _count(
+class _Tally(NamedTuple):
+    """What one block of a mask holds."""
+
+    counts: list[_Count]
+    alike: bool  # whether its channels agree
+    packed: bytes | None  # unless it takes too much room
+
+
+def _tally(
     block: np.ndarray,
     start: tuple[int, ...],
     sides: tuple[int, ...],
     convert: Callable[[np.ndarray], np.ndarray],
     channel: int | None,
-) -> tuple[list[_Count], bool]:
-    """Count a block; `sides` is 0 for an axis that isn't spatial. Also say if channels agree."""
+    room: int = 0,
+) -> _Tally:
+    """Count a block, and pack it if that fits in `room` bytes."""
     block = convert(block)
     if not block.any():
-        return [], True
-    alike = channel is None or all(
-        np.array_equal(block.take(0, channel), block.take(k, channel))
-        for k in range(1, block.shape[channel])
+        return _Tally([], True, b"")
+    packed = pack(block) if room else None
+    alike = channel is None or np.array_equal(
+        block, block.take([0] * block.shape[channel], channel)
     )
+    counts = _count(block, start, sides)
+    return _Tally(counts, alike, packed if packed and len(packed) <= room else None)
+
+
+def _count(block: np.ndarray, start: tuple[int, ...], sides: tuple[int, ...]) -> list[_Count]:
+    """Count a block's pixels per cell; `sides` is 0 for an axis that isn't spatial."""
     other = [axis for axis, side in enumerate(sides) if not side]
-    counts = block
+    counts, most = block, 1
     cells: list[slice] = []
     for axis, side in enumerate(sides):
         if side:
@@ -56,9 +73,8 @@ def _count(
                     counts, [(before, after) if a == axis else (0, 0) for a in range(len(sides))]
                 )
             shape = (*counts.shape[:axis], -1, side, *counts.shape[axis + 1 :])
-            counts = counts.reshape(shape).sum(
-                axis + 1, dtype=np.uint16 if not cells else np.uint32
-            )
+            most *= side
+            counts = counts.reshape(shape).sum(axis + 1, dtype=np.min_scalar_type(most))
             cells.append(slice(start[axis] // side, start[axis] // side + counts.shape[axis]))
     counts = np.moveaxis(counts, other, range(len(other)))
     counts = counts.astype(np.min_scalar_type(counts.max()))
@@ -70,7 +86,7 @@ def _count(
         )
         for index in np.ndindex(counts.shape[: len(other)])
         if counts[index].any()
-    ], alike
+    ]
 
 
 class Census:
@@ -80,6 +96,8 @@ class Census:
     ----------
     alike
         Whether all channels have the same mask.
+    mask
+        The mask to read from now on. A lazy one is held packed, if that takes little memory.
     """
 
     def __init__(self, mask: Input, axes: Axes, check: Callable[[], None]) -> None:
@@ -89,21 +107,27 @@ class Census:
         side = dict(zip(axes.spatial[::-1], self.cell[::-1], strict=False))
         sides = tuple(side.get(axis, 0) for axis in mask.own)
         channel = mask.own.index(axes.channel) if axes.channel in mask.own else None
-        results: Any = []
+        tallies: Sequence[_Tally]
+        self.mask = mask
         if is_lazy(mask.array):
-            from ..chunks import map_chunks  # dask takes a while to import
+            from ..chunks import from_packed, map_chunks  # dask takes a while to import
 
             array = mask.array if channel is None else mask.array.rechunk({channel: -1})
-            results = map_chunks(_count, array, sides, mask.convert, channel)
+            room = _MOST_PACKED // array.npartitions if mask.convert is nonzero else 0
+            tallies = map_chunks(_tally, array, sides, mask.convert, channel, room)
+            packed = [tally.packed for tally in tallies if tally.packed is not None]
+            if room and len(packed) == len(tallies):
+                self.mask = mask._replace(array=from_packed(packed, array.chunks))
         else:
+            tallies = []
             for _, slices in blocks(block_chunks(mask.array.shape, channel)):
                 check()
                 start = tuple(along.start for along in slices)
-                results.append(_count(mask.array[slices], start, sides, mask.convert, channel))
-        self.alike = all(alike for _, alike in results)
+                tallies.append(_tally(mask.array[slices], start, sides, mask.convert, channel))
+        self.alike = all(tally.alike for tally in tallies)
         self._counts: dict[tuple[int, ...], list[_Count]] = defaultdict(list)
-        for counts, _ in results:
-            for count in counts:
+        for tally in tallies:
+            for count in tally.counts:
                 self._counts[count.key].append(count)
 
     def key(self, axes: Axes, plane: Plane) -> tuple[int, ...]:

@@ -3,10 +3,15 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage as ndi
 
-from ...engine.core.morphology import erode
+from ...engine.core.morphology import dilate, erode
 from ..axes import Box
-from .plan import Planner
+from .plan import JOB_BYTES, Planner, joined_size
+
+# Every job reads a marked source whole, up to this many pixels. Beyond that the time would follow
+# the source, and no longer the holes.
+_MOST_OF_A_SOURCE = 1 << 21
 
 
 class Sources:
@@ -40,10 +45,39 @@ class Sources:
         edges = rich & ~erode(rich, (1, 1, 1))
         return np.argwhere(edges if edges.any() else rich)
 
-    def donors(self, filled: Box) -> tuple[Box, ...]:
-        """Find the nearest box to copy from in each direction, unless it is much further off."""
+    @cached_property
+    def _parts(self) -> list[Box]:
+        """The box around each connected part of what may be copied."""
+        labels, _ = ndi.label(dilate(self.usable > 0, (1, 1, 1)), np.ones((3, 3, 3), bool))
+        return [self.planner.pixels(Box.of(slices)) for slices in ndi.find_objects(labels)]
+
+    def whole_parts(self, window: Box, holes: int) -> tuple[Box, ...]:
+        """Give the parts that reach out of a window, nearest first, for as long as they fit."""
+        if self.total > _MOST_OF_A_SOURCE:
+            return ()
+
+        def distance(part: Box) -> float:
+            gaps = np.maximum(
+                np.subtract(part.start, window.stop), np.subtract(window.start, part.stop)
+            )
+            return float(np.linalg.norm(np.maximum(gaps, 0) * self.planner.steps))
+
+        boxes = [window]
+        for part in sorted((p for p in self._parts if not window.holds(p)), key=distance):
+            read = joined_size([*boxes, part])
+            if read - window.size > _MOST_OF_A_SOURCE or self.planner.cost(read, holes) > JOB_BYTES:
+                break
+            boxes.append(part)
+        return tuple(boxes[1:])
+
+    def donors(self, filled: Box, window: Box) -> tuple[Box, ...]:
+        """Find the nearest box to copy from in each direction, unless it is much further off.
+
+        The boxes lie beside the `window` in one array, so they can be as tall as it at no cost.
+        """
         planner = self.planner
-        half = planner.donor(planner.tile)
+        half = np.full(3, planner.donor(planner.tile))
+        half[:2] = np.maximum(half, (window.shape // planner.cell - 1) // 2)[:2]
         moves = (self._source_edges + 0.5 - np.mean(planner.cells(filled), axis=0)) * planner.steps
         lengths = np.sqrt((moves**2).sum(axis=1))
         axes = np.abs(moves).argmax(axis=1)
@@ -54,11 +88,15 @@ class Sources:
             for direction in np.unique(directions[directions >= 0])
         ]
         chosen = sorted(chosen, key=lengths.__getitem__)[: planner.most_donors]
-        donors = []
-        for index in chosen:
-            centres = self._source_edges[index] + (half - 1) * (
-                np.indices((3, 3, 3)).reshape(3, -1).T - 1
-            )
-            boxes = [Box.within(c - half, c + half + 1, planner.grid) for c in centres]
-            donors.append(planner.pixels(max(boxes, key=lambda b: self.usable[b.slices].sum())))
-        return tuple(dict.fromkeys(donors))
+        return tuple(dict.fromkeys(self._fullest_box(self._source_edges[k], half) for k in chosen))
+
+    def _fullest_box(self, cell: np.ndarray, half: np.ndarray) -> Box:
+        """Of the boxes that reach `half` from their centre and hold `cell`, give the fullest."""
+        planner = self.planner
+        shifts = np.indices((3, 3, 3)).reshape(3, -1).T - 1
+        shifts = shifts[((shifts == 0) | np.greater(planner.grid, 1)).all(axis=1)]
+        shifts = shifts[np.argsort(np.abs(shifts).sum(axis=1), kind="stable")]  # centred, if tied
+        boxes = [
+            Box.within(c - half, c + half + 1, planner.grid) for c in cell + (half - 1) * shifts
+        ]
+        return planner.pixels(max(boxes, key=lambda box: self.usable[box.slices].sum()))

@@ -27,17 +27,18 @@ def plan_jobs(
     return seams.ordered(jobs, planner.axes) if planner.axes.wrap else jobs
 
 
-def _box(slices: tuple[slice, ...], origin: tuple[int, ...] = (0, 0, 0)) -> Box:
-    return Box(
-        tuple(s.start + o for s, o in zip(slices, origin, strict=True)),
-        tuple(s.stop + o for s, o in zip(slices, origin, strict=True)),
-    )
-
-
 def _tight(box: Box, own: np.ndarray) -> tuple[Box, np.ndarray]:
     """Crop `own`, which covers `box`, to its set cells."""
     slices = ndi.find_objects(own.view(np.uint8))[0]
-    return _box(slices, box.start), own[slices]
+    return Box.of(slices).moved(box.start), own[slices]
+
+
+def _tiles_used(cells: Box, own: np.ndarray, tile: np.ndarray) -> np.ndarray:
+    """List the tiles, by their (z, y, x) index, that hold any cell that is set in `own`."""
+    for axis, (start, side) in enumerate(zip(cells.start, tile.tolist(), strict=True)):
+        edges = np.maximum(np.arange(-(start % side), own.shape[axis], side), 0)
+        own = np.logical_or.reduceat(own, edges, axis)
+    return np.argwhere(own) + cells.start // tile
 
 
 class _Plan:
@@ -51,7 +52,8 @@ class _Plan:
         link = (2, 2, 2) if planner.dimensions == 2 else (1, 1, 1)
         groups, _ = ndi.label(dilate(holes > 0, link), _CONNECTED)
         for label, slices in enumerate(ndi.find_objects(groups), start=1):
-            self._add_group(*_tight(_box(slices), (groups[slices] == label) & (holes[slices] > 0)))
+            own = (groups[slices] == label) & (holes[slices] > 0)
+            self._add_group(*_tight(Box.of(slices), own))
 
     def _depths(self, holes: np.ndarray, cells: Box, own: np.ndarray) -> np.ndarray:
         """Estimate, per cell, how far its pixels are from known ones."""
@@ -92,7 +94,9 @@ class _Plan:
         window, donors = planner.grown(filled, margin), tuple[Box, ...]()
         wanted = min(self.sources.total // 2 + 1, 1500 + count // 2) if planner.method.copies else 1
         if self.sources.count_in(window) < min(wanted, self.sources.best_case(window) // 2 + 1):
-            donors = self.sources.donors(filled)
+            donors = self.sources.donors(filled, window)
+        if planner.has_source and planner.axes.time is None:
+            donors = self.sources.whole_parts(window, count) or donors
         packed = np.packbits(own).tobytes()
         return Job(window, planner.pixels(cells), packed, donors, count=count)
 
@@ -106,14 +110,14 @@ class _Plan:
         widest = planner.tile * int(planner.cell.max()) // 4
         layouts = self._add_layouts(cells, depths, widest / 2)
         whole = planner.grown(planner.pixels(cells), [widest * (k in crossed) for k in range(3)])
-        used = np.unique((np.argwhere(own) + cells.start) // tile, axis=0)
+        used = _tiles_used(cells, own, tile)
         placed: dict[tuple[int, ...], int] = {}
         # Tiles of one colour never touch, and each sees its neighbours of earlier colours finished.
         for colour, index in sorted((int(i % 2 @ (4, 2, 1)), tuple(i.tolist())) for i in used):
             corner = np.multiply(index, tile) - cells.start
             part = Box.within(corner, corner + tile, own.shape)
             depth = float(depths[part.grown(planner.tile // 4, own.shape).slices].max())
-            core, inside = _tight(_box(part.slices, cells.start), own[part.slices])
+            core, inside = _tight(part.moved(cells.start), own[part.slices])
             reach = planner.margin(min(2 * depth + 8, widest))
             apron = planner.grown(planner.pixels(core), reach).overlap(whole)
             job = self._job(core, inside, apron, np.minimum(planner.context(depth), widest))
@@ -122,7 +126,7 @@ class _Plan:
             after = tuple(k for k in before if self.jobs[k].core.meets(job.window))
             if planner.method.copies and any(self.jobs[k].step for k in after):
                 # It starts at a coarse level, where its own strip of known pixels is too thin.
-                job = replace(job, donors=job.donors or self.sources.donors(apron))
+                job = replace(job, donors=job.donors or self.sources.donors(apron, job.window))
             placed[index] = len(self.jobs)
             self.jobs.append(replace(job, apron=apron, after=after, wave=colour + 1))
 
@@ -131,7 +135,7 @@ class _Plan:
         planner, first = self.planner, len(self.jobs)
         parts, _ = ndi.label(dilate(depths > seen, (2, 2, 2)), _CONNECTED)
         for slices in ndi.find_objects(parts):
-            core = planner.grown(planner.pixels(_box(slices, cells.start)), int(2 * seen))
+            core = planner.grown(planner.pixels(Box.of(slices).moved(cells.start)), int(2 * seen))
             margin = planner.context(float(depths[slices].max())) + int(seen)
             count = int(self.holes[planner.cells(core).slices].sum())
             while self.sources.count_in(planner.grown(core, margin)) < min(

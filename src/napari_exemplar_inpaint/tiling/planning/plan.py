@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...methods.shared.base import Method
-from ..axes import Axes, Box
+from ..axes import Axes, Box, Numbers
 
 JOB_BYTES = 768 << 20
 """A job is planned to take no more memory than this."""
@@ -78,6 +77,8 @@ class Planner:
         Per axis: a cell's shape, and the relative size of a pixel.
     footprint
         The bytes that a job takes per pixel of its window and per pixel of its hole.
+    has_source
+        Whether the user has marked what may be copied.
     """
 
     def __init__(
@@ -87,6 +88,7 @@ class Planner:
         steps: np.ndarray,
         method: Method,
         footprint: tuple[float, float],
+        has_source: bool = False,
     ) -> None:
         self.axes, self.cell, self.steps, self.method = axes, np.array(cell), steps, method
         self.space = space = axes.space
@@ -100,7 +102,7 @@ class Planner:
         ]
         self.volume = self.lengths[0] * self.lengths[1] * self.lengths[2]
         self.grid = self.volume.shape
-        self.footprint = footprint
+        self.footprint, self.has_source = footprint, has_source
 
     def cost(self, window: float, holes: float) -> float:
         return self.footprint[0] * window + self.footprint[1] * holes
@@ -112,8 +114,10 @@ class Planner:
     def context(self, depth: float) -> np.ndarray:
         return self.margin(self.method._context(depth, self.dimensions))
 
-    def grown(self, box: Box, margin: Any) -> Box:
+    def grown(self, box: Box, margin: Numbers | int) -> Box:
         """Grow a box up to the image's ends, or along a periodic axis up to one turn past them."""
+        if not self.axes.wrap:
+            return box.grown(margin, self.space)
         slack = [n * wraps for n, wraps in zip(self.space, self.axes.periodic, strict=True)]
         room = [n + 2 * extra for n, extra in zip(self.space, slack, strict=True)]
         return box.moved(slack).grown(margin, room).moved([-extra for extra in slack])

@@ -9,10 +9,10 @@ from ..chunks import ChunkGrid, Index
 from ..job.outcomes import Filled, Layout
 from ..planning.plan import Job, joined_size
 
-# The pixels of one plane that a task reads at most, unless one job does. It bounds the memory, and
+# The values of one plane that a task reads at most, unless one job does. It bounds the memory, and
 # shares a large chunk among the workers.
-_MOST_PIXELS = 1 << 20
-_MOST_PIXELS_IN_A_MOVIE = 1 << 18
+_MOST_VALUES = 1 << 21
+_MOST_VALUES_IN_A_MOVIE = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +40,17 @@ class Batches:
         The places of each batch's jobs, and the batch of each place.
     filling
         The batches that fill pixels of each chunk of `grid`.
+    home
+        For a batch that fills only one chunk, and waits for no other job: that chunk, if all its
+        batches are such. It can be read once for them and for the output, and never waits long.
     """
 
     def __init__(self, plan: list[Job], axes: Axes, grid: ChunkGrid) -> None:
         self.members: dict[int, list[int]] = defaultdict(list)
         self.batch_of: list[int] = []
         self.filling: dict[Index, list[int]] = defaultdict(list)
-        most = _MOST_PIXELS if axes.time is None else _MOST_PIXELS_IN_A_MOVIE
+        most = (_MOST_VALUES if axes.time is None else _MOST_VALUES_IN_A_MOVIE) // axes.channels
+        tied: set[Index] = set()
         growing: dict[tuple[range, ...], tuple[int, int]] = {}
         for place, job in enumerate(plan):
             spans, size = grid.spans(job.core.slices[-len(axes.spatial) :]), joined_size(job.boxes)
@@ -62,3 +66,7 @@ class Batches:
             if batch == place and job.count:
                 for index in itertools.product(*spans):
                     self.filling[index].append(batch)
+            if job.after or axes.time is not None or max(map(len, spans)) > 1:
+                tied.update(itertools.product(*spans))
+        alone = (index for index in self.filling if index not in tied)
+        self.home = {batch: index for index in alone for batch in self.filling[index]}

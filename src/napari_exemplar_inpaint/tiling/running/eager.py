@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..axes import Plane
 from ..inputs import Input
 from ..job import layouts
 from ..job.fill import Watch, fill, nothing_to_copy
-from ..job.outcomes import Filled
+from ..job.outcomes import Filled, Layout
 from ..job.uncertainty import error_bars
 from ..job.window import Panel, places, read
 from ..planning.plan import Job
@@ -71,7 +70,7 @@ class EagerResults:
     def filled(self, jobs: Sequence[JobKey]) -> list[Filled]:
         return [self._done[job] for job in jobs]
 
-    def roots(self) -> tuple[list[Any], None]:
+    def roots(self) -> tuple[list[np.ndarray], None]:
         return [self.image, self.field("mask")], None
 
     def keep(self, max_bytes: int) -> None:
@@ -82,7 +81,7 @@ class _Running:
     def __init__(self, work: Work, progress: Progress, preview: Preview | None) -> None:
         self._work, self._progress, self._preview = work, progress, preview
         self._total = work.plans.count
-        self._done: dict[JobKey, Any] = {}
+        self._done: dict[JobKey, Filled | Layout] = {}
 
     def run(self, workers: int) -> Mapping[JobKey, Filled]:
         """Give the result of each job that fills pixels, in the order of the plans."""
@@ -97,7 +96,7 @@ class _Running:
         with ThreadPool(workers, self._progress.check) as threads:
             for _, together in itertools.groupby(in_turn, wave):
                 threads.map(lambda item: self._run(*item, threads), list(together))
-        return {key: self._done[key] for key, job in jobs if not job.step}
+        return {key: done for key, _ in jobs if isinstance(done := self._done[key], Filled)}
 
     def _run(self, key: JobKey, job: Job, threads: ThreadPool) -> None:
         try:
@@ -106,11 +105,11 @@ class _Running:
             self._progress.stop(error)
             raise
 
-    def _lay_out(self, plane: Plane, job: Job, threads: ThreadPool) -> Any:
+    def _lay_out(self, plane: Plane, job: Job, threads: ThreadPool) -> Layout:
         work, step = self._work, job.step or ()
         shrunk: list[Panel] = threads.map(
             lambda box: layouts.shrink(work.recipe, step, read(work.inputs, work.axes, plane, box)),
-            layouts.pieces(job),
+            layouts.pieces(job, work.axes.channels),
         )
         return layouts.lay_out(work.recipe, job, plane, shrunk, threads)
 

@@ -1,9 +1,10 @@
 """The tasks of a lazy result: batches of jobs, and chunks with their pixels pasted in."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from dask.task_spec import Alias, List, Task, TaskRef
 
 from ...engine.core.threads import ThreadPool
@@ -56,6 +57,9 @@ class Tasks:
             self._batched[key] = Batches(self._plans.plan(plane), self._axes, self._spatial_grid)
         return self._batched[key]
 
+    def _pieces(self, layout: Job) -> list[Box]:
+        return layouts.pieces(layout, self._axes.channels)
+
     def key(self, job: JobKey) -> tuple[Any, ...]:
         """Give the key of the task that runs a job."""
         return (self._name, *job[0], self._batches(job[0]).batch_of[job[1]])
@@ -68,24 +72,37 @@ class Tasks:
                 if layouts_too or not plan[batch].step:
                     yield (*plane, batch)
                 if layouts_too and plan[batch].step:
-                    yield from ((*plane, batch, k) for k in range(len(layouts.pieces(plan[batch]))))
+                    yield from ((*plane, batch, k) for k in range(len(self._pieces(plan[batch]))))
 
     def holds(self, index: Index) -> bool:
         plane, rest = index[: len(self._axes.stack)], index[len(self._axes.stack) :]
         return bool(rest) and self._plans.holds(plane) and rest[0] in self._batches(plane).members
 
-    def _read(self, where: Sequence[tuple[Plane, Box]], roles: Any, cloned: bool = False) -> Task:
+    def _read(
+        self,
+        where: Sequence[tuple[Plane, Box]],
+        roles: Collection[str],
+        cloned: bool = False,
+        shared: Container[Index] = (),
+    ) -> Task:
         """Give the inputs in `roles` as a task's argument, able to read the panels at `where`."""
         inputs = {role: self._inputs[role] for role in roles}
         regions: dict[str, list[Region]] = {self._arrays[role]: [] for role in roles}
         for role, source in inputs.items():
             for place in where:
                 regions[self._arrays[role]] += source.regions(self._axes, *place)
-        cutouts = [self.readers[name].cutouts(each, cloned) for name, each in regions.items()]
+        cutouts = [
+            self.readers[name].cutouts(
+                each, cloned, shared if name == self._arrays["image"] else ()
+            )
+            for name, each in regions.items()
+        ]
         numbers = tuple(list(regions).index(self._arrays[role]) for role in roles)
         return Task(None, _with_arrays, tuple(inputs.items()), numbers, List(*cutouts))
 
-    def _jobs(self, plane: Plane, batch: int) -> tuple[tuple[tuple[int, Job], ...], list[Any]]:
+    def _jobs(
+        self, plane: Plane, batch: int
+    ) -> tuple[tuple[tuple[int, Job], ...], list[tuple[Plane, Box]]]:
         """Give a batch's jobs with their places, and where they read."""
         jobs = tuple((k, self._plans.job(plane, k)) for k in self._batches(plane).members[batch])
         return jobs, [place for _, job in jobs for place in places(self._axes, job, plane)]
@@ -98,17 +115,20 @@ class Tasks:
         run = (_run, self.memo, index, self._workers)
         if piece:
             # It reads the chunks on its own: shared with the output, all would wait for it.
-            place = plane, layouts.pieces(first)[piece[0]]
+            place = plane, self._pieces(first)[piece[0]]
             return Task(key, _shrink, recipe, first, place, self._read([place], self._inputs, True))
         if first.step:
-            shrunk = List(*(TaskRef((*key, k)) for k in range(len(layouts.pieces(first)))))
+            shrunk = List(*(TaskRef((*key, k)) for k in range(len(self._pieces(first)))))
             return Task(key, *run, _lay_out, recipe, plane, batch, first, shrunk)
         jobs, where = self._jobs(plane, batch)
         needs = [self._plans.needs(plane, job) for _, job in jobs]
         needed = {self.key(need): None for each in needs for need in each}
         numbers = {needed_key: number for number, needed_key in enumerate(needed)}
         picks = tuple(tuple((numbers[self.key(need)], need[1]) for need in each) for each in needs)
-        inputs, earlier = self._read(where, self._inputs), List(*map(TaskRef, needed))
+        at_home = batch in self._batches(plane).home
+        shared = set(self.grid.touched(self._axes.region(plane, first.core)) if at_home else ())
+        inputs = self._read(where, self._inputs, shared=shared)
+        earlier = List(*map(TaskRef, needed))
         return Task(key, *run, _fill, recipe, plane, jobs, inputs, earlier, picks)
 
     def error_bars(self, name: str, index: Index) -> Task:
@@ -135,7 +155,9 @@ class Tasks:
         key: Any = (name, *index)
         if not (batches := self._filling(self._name, index)):
             return Alias(key, (self._arrays["image"], *index))
-        block = self.readers[self._arrays["image"]].chunk(index)
+        keys: list[Any] = [batch.key for batch in batches]
+        shared = any(each[-1] in self._batches(each[1:-1]).home for each in keys)
+        block = self.readers[self._arrays["image"]].chunk(index, shared)
         region = self.grid.region(index)
         return Task(key, _paste, paste_image, block, self._axes, region, List(*batches))
 
@@ -206,18 +228,24 @@ def _error_bars(
     plane: Plane,
     jobs: Sequence[tuple[int, Job]],
     inputs: Inputs,
-    done: Any,
+    done: Outcomes,
     threads: ThreadPool,
 ) -> Outcomes:
     bars = Outcomes({})
     for place, job in jobs:
-        panels = _panels(inputs, recipe.axes, job, plane)
-        bars.by_place[place] = error_bars(recipe, job, panels, done.by_place[place], threads)
+        panels, filled = _panels(inputs, recipe.axes, job, plane), done.by_place[place]
+        assert isinstance(filled, Filled)
+        bars.by_place[place] = error_bars(recipe, job, panels, filled, threads)
     return bars
 
 
 def _paste(
-    paste: Callable[..., Any], what: Any, axes: Axes, region: Region, batches: Sequence[Outcomes]
-) -> Any:
+    paste: Callable[..., np.ndarray],
+    what: np.ndarray | str | None,
+    axes: Axes,
+    region: Region,
+    batches: Sequence[Outcomes],
+) -> np.ndarray:
+    """Call `paste_image` with a block, or `paste_field` with a name."""
     done = [each for batch in batches for each in batch.by_place.values()]
     return paste(what, axes, region, [each for each in done if isinstance(each, Filled)])

@@ -1,15 +1,16 @@
 """The same jobs as a dask graph: an output chunk is its input chunk plus the jobs that touch it."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import GraphNode
 
 from ..chunks import Index, as_lazy, gather, new_name
+from ..inputs import Chunks, is_lazy
 from ..job.outcomes import Filled
 from ..planning.plans import JobKey
 from ..work import Work
@@ -25,6 +26,10 @@ class LazyResults:
         self._axes, self._name = work.axes, new_name("job")
         self.count, self.skipped = work.plans.count, work.skipped
         self._inputs = {name: as_lazy(source) for name, source in work.inputs.items()}
+        self._roots = [
+            source.array if is_lazy(source.array) else self._inputs[name].array
+            for name, source in work.given.items()
+        ]
         self._tasks = tasks = Tasks(work, self._inputs, self._name, workers)
         self._graph = HighLevelGraph.merge(*(reader.graph for reader in tasks.readers.values()))
         jobs = OnDemand(self._name, partial(tasks.indices, True), tasks.holds, tasks.job)
@@ -34,8 +39,7 @@ class LazyResults:
 
     def roots(self) -> tuple[list[da.Array], str]:
         """Give the arrays that the graph reads, and the name of its layer of jobs."""
-        arrays = {source.array.name: source.array for source in self._inputs.values()}
-        return list(arrays.values()), self._name
+        return list({array.name: array for array in self._roots}.values()), self._name
 
     def field(self, name: str) -> da.Array:
         if name == "uncertainty":
@@ -57,7 +61,7 @@ class LazyResults:
         graph = _on_top(self._graph, name, layer)
         return _array(graph, new_name("uncertainty"), task, self.image.chunks, meta)
 
-    def _mask(self, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
+    def _mask(self, chunks: Chunks) -> da.Array:
         """Give the pixels to fill, which are known without running any job."""
         axes, mask = self._axes, self._inputs["mask"]
         array = mask.array.map_blocks(mask.convert, meta=np.empty((0,) * len(mask.own), bool))
@@ -91,7 +95,11 @@ def _on_top(graph: HighLevelGraph, name: str, layer: OnDemand) -> HighLevelGraph
 
 
 def _array(
-    graph: HighLevelGraph, name: str, task: Callable[..., Any], chunks: Any, meta: np.ndarray
+    graph: HighLevelGraph,
+    name: str,
+    task: Callable[..., GraphNode],
+    chunks: Chunks,
+    meta: np.ndarray,
 ) -> da.Array:
     """Make an array whose chunks come from ``task(name=name, index=index)``."""
     counts = tuple(map(len, chunks))
@@ -100,11 +108,11 @@ def _array(
     return da.Array(_on_top(graph, name, layer), name, chunks, meta=meta)
 
 
-def _call(task: Callable[..., Any], name: str, index: Index) -> Any:
+def _call(task: Callable[..., GraphNode], name: str, index: Index) -> GraphNode:
     return task(name=name, index=index)
 
 
-def _indices(counts: tuple[int, ...]) -> Any:
+def _indices(counts: tuple[int, ...]) -> Iterator[Index]:
     return itertools.product(*map(range, counts))
 
 

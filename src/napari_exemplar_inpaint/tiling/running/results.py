@@ -1,7 +1,7 @@
 """Write jobs' filled pixels into arrays, whole or chunk by chunk."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -66,7 +66,9 @@ def skipped_warning(axes: Axes, planes: tuple[Plane, ...]) -> SkippedPlanesWarni
     )
 
 
-def _within(axes: Axes, filled: Filled, region: Sequence[slice]) -> tuple[tuple[Any, ...], Any]:
+def _within(
+    axes: Axes, filled: Filled, region: Sequence[slice]
+) -> tuple[tuple[np.ndarray, ...], np.ndarray | slice]:
     """Index a `region` of the image at the filled pixels there, and say which those are."""
     coordinates, inside = axes.coordinates(filled.plane, filled.points), None
     for row, axis in zip(coordinates, axes.pixel_axes, strict=True):

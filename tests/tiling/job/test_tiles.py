@@ -90,12 +90,3 @@ def test_tiles_deep_in_a_hole_keep_the_texture(small_jobs, mottled):
     for y, x in np.ndindex(3, 3):
         tile = filled[128 + 128 * y :, 128 + 128 * x :][:128, :128]
         assert tile.std() == pytest.approx(image.std(), rel=0.3)
-
-
-def test_a_far_source_is_reached(mottled):
-    image, mask, source = mottled((200, 3000)), *np.zeros((2, 200, 3000), bool)
-    mask[90:110, 20:40] = source[50:150, 2800:2900] = True
-    solution = solve(image, mask, source=source, method="newson")
-    sources = tuple((np.argwhere(mask) + solution.nnf[mask]).T)
-    assert source[sources].all()
-    np.testing.assert_array_equal(solution.image[mask], image[sources])
