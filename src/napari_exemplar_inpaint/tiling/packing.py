@@ -1,4 +1,4 @@
-"""Hold a mask compressed. It then fits in a graph, and stays as it was when the fill was planned."""
+"""Hold a mask compressed: it then fits in a graph, and stays as it was when it was planned."""
 
 import math
 import zlib

@@ -95,9 +95,7 @@ class _Planning:
         self.timeline = None
         if axes.time is not None:
             self.timeline = Timeline(axes.shape[axes.time], dimensions)
-            footprint = temporal.footprint(
-                footprint, dimensions, axes.channels, self.timeline.most_seen
-            )
+            footprint = temporal.footprint(footprint, axes.channels, self.timeline.most_seen)
         steps = np.divide(spacing, min(spacing))
         self.planner = Planner(axes, holes.cell, steps, method, footprint, bool(self.sources))
         self.varying = tuple(

@@ -18,17 +18,17 @@ def test_a_hole_at_one_end_is_filled_from_the_other():
     np.testing.assert_allclose(inpaint(image, mask, method="harmonic")[mask], 9, atol=0.5)
 
 
-@pytest.mark.parametrize("name", ["auto", "newson", "biharmonic"])
+@pytest.mark.parametrize("name", ["auto", "nl_means", "biharmonic"])
 @pytest.mark.parametrize("axis", [0, 1])
-def test_a_hole_across_the_seam_shows_no_step_there(mottled, name, axis):
+def test_a_hole_across_the_seam_shows_no_more_of_a_step_there_than_at_its_rim(mottled, name, axis):
     image = mottled((128, 128)) + 60 * np.sin(np.arange(128) * 2 * np.pi / 128)
     mask = np.zeros(image.shape, bool)
     mask[30:100, :10] = mask[30:100, -10:] = True
     arrays = [np.swapaxes(each, 1, axis) for each in (image, mask)]
     solution = solve(*arrays, method=name, wrap_axes=axis)
     filled = np.swapaxes(solution.image, 1, axis)[30:100]
-    usual = np.abs(np.diff(image, axis=1)).mean()
-    assert np.abs(filled[:, 0] - filled[:, -1]).mean() < 1.5 * usual
+    steps = np.abs(filled - np.roll(filled, 1, axis=1)).mean(axis=0)
+    assert steps[0] < 1.5 * steps[[10, -10]].mean()
     if name != "biharmonic":
         sources = np.argwhere(arrays[1]) + solution.nnf[arrays[1]]
         assert sources.min() >= 0

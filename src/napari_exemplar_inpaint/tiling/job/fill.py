@@ -163,7 +163,7 @@ class _Filling:
 
 def _avoid(values: np.ndarray, nodata: list[np.generic]) -> None:
     """Move a filled value off a no-data value that lies inside the range of the data."""
-    for value in sorted(nodata):  # type: ignore[type-var]
+    for value in np.sort(np.array(nodata, values.dtype)):
         if (hit := values == value).any():
             values[hit] = np.nextafter(value, np.inf) if values.dtype.kind == "f" else value + 1
 

@@ -93,8 +93,8 @@ class Window:
         where = box.slices_in(job.window)
         for number, frame in enumerate(job.seen or (0,)):
             if job.frames is None or frame in job.frames:
-                masked = self._panels[number * len(self._edges)]["mask"][(*where, 0)]
-                found[(number, *where)] = masked if only is None else masked & only
+                masked = self._panels[number * len(self._edges)]["mask"][..., 0][where]
+                found[number][where] = masked if only is None else masked & only
         return found
 
     def own(self) -> np.ndarray:
@@ -146,7 +146,7 @@ class Window:
     def unravel(self, flat: np.ndarray) -> np.ndarray:
         """Turn flat indices into (frame, z, y, x) positions; `np.unravel_index` is far slower."""
         local = np.zeros((4, len(flat)), np.int32)
-        rest = flat.astype(np.int32 if self.measured.size < 2**31 else np.int64)
+        rest: np.ndarray = flat.astype(np.int32 if self.measured.size < 2**31 else np.int64)
         for axis in (3, 2, 1, 0):
             if self.shape[axis] > 1:
                 ahead = rest // self.shape[axis]

@@ -55,7 +55,7 @@ class Job:
     def boxes(self) -> tuple[Box, ...]:
         return (self.window, *self.donors)
 
-    def own_cells(self, cell: Sequence[int]) -> np.ndarray:
+    def own_cells(self, cell: Numbers) -> np.ndarray:
         """Unpack `cells`, to cover the `core`."""
         z, y, x = (-(-n // side) for n, side in zip(self.core.shape, cell, strict=True))
         bits = np.unpackbits(np.frombuffer(self.cells, np.uint8), count=z * y * x)

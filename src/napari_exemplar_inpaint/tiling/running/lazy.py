@@ -48,7 +48,7 @@ class LazyResults:
         if name == "mask":
             return self._mask(chunks)
         chunks += ((len(self._axes.offset_axes),),) * (name == "offsets")
-        meta = np.empty((0,) * len(chunks), FIELDS[name])
+        meta: np.ndarray = np.empty((0,) * len(chunks), FIELDS[name])
         task = partial(self._tasks.field_chunk, field=name)
         return _array(self._graph, new_name(name), task, chunks, meta)
 

@@ -1,0 +1,122 @@
+"""Stand a neighbouring frame, bent into place, in for one whose structure can't be predicted.
+
+From one EM section to the next, a membrane may lie several pixels to either side. The closest
+estimate blurs it, and no added detail makes it whole again. A neighbour has it sharp.
+"""
+
+import numpy as np
+from scipy import ndimage as ndi
+
+from ...engine.core.morphology import erode
+from ...engine.motion import flow
+from ...engine.motion.flow import Flow, Stiffness
+from ...engine.motion.warping import blur, warp
+from .detail import missing_detail
+from .movie import STRUCTURE, Movie
+from .prediction import Example, Predicted, Prediction
+from .views import View
+
+_GRAIN = 0.7  # pixels of blur that take away only the finest grain, which is drawn afresh
+_MISSED_SHARE = 0.15  # of the structure's variance, from which a prediction counts as blurred
+_NOT_NOISE = 0.15  # of what was missed, that must be structure; of white noise, 0.02 is
+_TO_THE_RIM = Stiffness(cell=4, smoothness=10.0, warps=2)
+_SMOOTH_MOVES = 8.0  # pixels; a flow that follows every speck would smear the texture
+_BEND_LENGTH = 96  # pixels over which a random bend is alike
+_ENOUGH_CHANGE = 0.9  # bending adds ever less change, so the last tenth would take most of it
+_BENDS = (0.0, 2.0, 4.0, 6.0)  # pixels; any more would tear the texture
+
+
+def misses_structure(example: Example, steps: np.ndarray) -> bool:
+    """Say whether a prediction gets much of the structure wrong, rather than only the noise."""
+    valid = example.valid
+    if example.change is None or not valid.any():
+        return False
+    missed = example.missed * example.predicted.error * valid[..., None]
+    coarse = np.var(blur(missed, STRUCTURE, steps)[valid], axis=0).sum()
+    kept = np.var(blur(example.predicted.values, STRUCTURE, steps)[valid], axis=0).sum()
+    whole = np.var(missed[valid], axis=0).sum()
+    return bool(coarse > _MISSED_SHARE * (coarse + kept) and coarse > _NOT_NOISE * whole)
+
+
+def morph(
+    movie: Movie, frame: int, prediction: Prediction, wanted: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Give a (z, y, x, channel) likeness of a frame where `wanted`; NaN where there is none."""
+    following = [view for view in prediction.views if view.moves is not None]
+    view = min(following, key=lambda v: (np.isnan(v.image[wanted]).mean() > 0.25, abs(v.lag)))
+    source, known = movie.image(view.frame), movie.known[frame]
+    assert view.moves is not None
+    moves, freedom = blur(view.moves, _SMOOTH_MOVES, movie.steps), np.ones(movie.shape, np.float32)
+    if known.any():
+        pyramids = (
+            flow.pyramid(movie.grey(a), movie.spacing)
+            for a in (movie.image(frame), warp(source, moves))
+        )
+        to_rim = flow.estimate(*pyramids, _TO_THE_RIM, 0.0).on(movie.shape)
+        moves = to_rim + warp(moves, _mirrored(to_rim), cubic=False)
+        freedom = np.minimum(
+            ndi.distance_transform_edt(~known, movie.steps) / (_BEND_LENGTH / 2), 1
+        )
+    bend = _random_bend(movie, rng) * np.float32(freedom[..., None])
+
+    # It is bent until it differs from its neighbours nearly as much as the measured frames do.
+    still = [view for view in prediction.views if view.moves is None]
+    changes = [
+        _change(
+            warp(source, _mirrored(moves + size * bend), cubic=False), still, wanted & ~known, movie
+        )
+        for size in _BENDS
+    ]
+    size = np.interp(
+        _ENOUGH_CHANGE * (prediction.example.change or 0), np.maximum.accumulate(changes), _BENDS
+    )
+    likeness = warp(source, _mirrored(moves + np.float32(size) * bend))
+    both = prediction.predicted.seen & ~np.isnan(likeness[..., 0])
+    likeness += (
+        (prediction.predicted.values[both] - likeness[both]).mean(axis=0) if both.any() else 0
+    )
+    return _with_fresh_grain(
+        movie, likeness, frame if frame in movie.solid else view.frame, wanted, rng
+    )
+
+
+def _random_bend(movie: Movie, rng: np.random.Generator) -> np.ndarray:
+    """Draw a smooth (z, y, x, 3) field of moves of about one pixel along each long axis."""
+    cell = tuple(max(round(_BEND_LENGTH / 4 / step), 1) for step in movie.steps)
+    grid = [-(-n // side) for n, side in zip(movie.shape, cell, strict=True)]
+    noise = ndi.gaussian_filter(rng.normal(size=(*grid, 3)), (2, 2, 2, 0), mode="wrap")
+    noise *= np.greater(movie.shape, 1) / (movie.steps * np.sqrt(np.square(noise).mean()))
+    return Flow(noise, cell).on(movie.shape)
+
+
+def _mirrored(moves: np.ndarray) -> np.ndarray:
+    """Turn back the (z, y, x, 3) moves that leave the frame, as a mirror at its border would."""
+    places = np.moveaxis(np.indices(moves.shape[:3], np.float32), 0, -1)
+    last = np.array(moves.shape[:3], np.float32) - 1
+    return np.maximum(last - np.abs(last - np.abs(places + moves)), 0) - places
+
+
+def _change(image: np.ndarray, others: list[View], where: np.ndarray, movie: Movie) -> float:
+    return movie.change(image, [view.image for view in others], where) or 0.0
+
+
+def _with_fresh_grain(
+    movie: Movie, likeness: np.ndarray, frame: int, wanted: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Replace the grain that came with a likeness by that of like places in a `frame`."""
+    missing, steps = np.isnan(likeness), movie.steps
+    smooth = blur(np.where(missing, 0, likeness), _GRAIN, steps)
+    smooth /= np.maximum(blur(~missing, _GRAIN, steps), 1e-6)
+    values, known = movie.values[frame], movie.known[frame]
+    ones, theirs = np.ones_like(smooth), blur(values, _GRAIN, steps)
+    known = erode(known, (2, 2, 2))  # beside a gap, the blur is wrong
+    if not known.any():
+        return likeness
+    example = Example(Predicted(theirs, known, ones), values - theirs, known, None)
+    grain = missing_detail(Predicted(smooth, wanted, ones), example, wanted, steps, rng)
+    # Grain from elsewhere doesn't add to the detail around it as its own did, so it is made up.
+    rest, new = ((each - blur(each, _GRAIN, steps))[wanted] for each in (smooth, grain))
+    needed = np.square(example.missed[known]).mean(axis=0) - np.square(rest).mean(axis=0)
+    shared, own = (rest * new).mean(axis=0), np.square(new).mean(axis=0) + 1e-12
+    gain = (np.sqrt(np.maximum(shared**2 + own * needed, 0)) - shared) / own
+    return np.where(missing, np.nan, smooth + np.clip(gain, 0, 2) * grain)

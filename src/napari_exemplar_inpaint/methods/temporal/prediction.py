@@ -1,0 +1,174 @@
+"""Predict one frame from the others, and measure what such a prediction misses."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage as ndi
+from scipy.optimize import nnls
+
+from ...engine.motion.warping import blur
+from .blending import Estimate, Lesson, blend
+from .movie import Movie
+from .stack import Stack
+from .views import Choice, View, choose, look, stand_ins
+
+_FEWEST_TO_LEARN_FROM = 256  # pixels
+_SAMPLE = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    """A frame as the others predict it. Arrays are (z, y, x), with channels if they have values.
+
+    Attributes
+    ----------
+    seen
+        Where any other frame has a value on the pixel's track. Elsewhere the rest means nothing.
+    error
+        The root-mean-square error to expect of each value.
+    """
+
+    values: np.ndarray
+    seen: np.ndarray
+    error: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A prediction of pixels that were measured, and what it missed, in units of its `error`."""
+
+    predicted: Predicted
+    missed: np.ndarray
+    valid: np.ndarray
+    change: float | None  # how much that frame differs from its neighbours, if it is known
+
+
+class Prediction(NamedTuple):
+    predicted: Predicted
+    example: Example
+    views: list[View]
+
+
+def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
+    """Predict a frame in and around its hole; ``None`` if no other frame saw any of that.
+
+    The example is the frame itself around the hole or, if it is lost, a frame near it.
+    """
+    choice = choose(movie, frame, hole)
+    if not any(choice):
+        return None
+    models: list[tuple[int, Choice]] = []
+    if frame not in movie.solid or np.count_nonzero(movie.measured[frame]) < _FEWEST_TO_LEARN_FROM:
+        choice, models = _models_of_lost(movie, frame, choice)
+    views = look(movie, frame, choice)
+    own = Stack(views, movie.steps)
+    others = [Stack(look(movie, *model, blind=True), movie.steps) for model in models]
+    stacks = [*others[:1], own]
+    patterns = [*(stack.available for stack in others[:1]), _patterns(own, hole)]
+    seen = [stack.seen(pattern) for stack, pattern in zip(stacks, patterns, strict=True)]
+    if not (seen[-1] & hole).any():
+        return None
+
+    models = models or [(frame, choice)]
+    lessons = _lessons(movie, [model for model, _ in models], others or [own])
+    estimates = blend(lessons, stacks, patterns)
+    (model, around), shape = models[0], movie.values[frame].shape
+    values = [estimate.values.reshape(shape) for estimate in estimates]
+    missed, valid, change = movie.values[model] - values[0], movie.measured[model] & seen[0], None
+    if lessons:
+        change = movie.change(movie.image(model), [movie.image(s[0]) for s in around if s], valid)
+    else:
+        missed, valid = _guess_missed(views, values[-1], seen[-1])
+    errors = _local_errors(estimates, stacks, missed, valid)
+    predicted = list(map(Predicted, values, seen, errors))
+    return Prediction(
+        predicted[-1], Example(predicted[0], missed / errors[0], valid, change), views
+    )
+
+
+def _models_of_lost(
+    movie: Movie, frame: int, choice: Choice
+) -> tuple[Choice, list[tuple[int, Choice]]]:
+    """Give the neighbours to use for a lost frame, and up to two frames to learn from, with theirs."""
+    found = stand_ins(movie, frame, choice)
+    if found and found[0].misfit:  # in a short movie, the furthest neighbours find no match
+        fewer = Choice(*(side[:-1] or side for side in choice))
+        if (closer := stand_ins(movie, frame, fewer)) and not closer[0].misfit:
+            choice, found = fewer, closer
+    return choice, [
+        (each.frame, each.around) for each in found[:2] if each.misfit == found[0].misfit
+    ]
+
+
+def _lessons(movie: Movie, frames: list[int], stacks: list[Stack]) -> list[Lesson]:
+    """Pair frames with their views, up to the first that has too few pixels to learn from."""
+    lessons = []
+    for frame, stack in zip(frames, stacks, strict=True):
+        valid = movie.measured[frame] & stack.seen(stack.available)
+        if np.count_nonzero(valid) < _FEWEST_TO_LEARN_FROM:
+            break
+        lessons.append(
+            Lesson(stack, movie.values[frame].reshape(valid.size, -1), valid.reshape(-1))
+        )
+    return lessons
+
+
+def _patterns(stack: Stack, hole: np.ndarray) -> np.ndarray:
+    """Choose each pixel's views. Outside the hole, those that the nearest pixel inside has."""
+    seen = hole & stack.seen(stack.available)
+    inside = stack.available[seen.reshape(-1)]
+    if not len(inside) or hole.all():
+        return stack.available
+    if (inside == inside[0]).all():
+        return stack.available & inside[0]
+    index = ndi.distance_transform_edt(~seen, stack.steps, False, True)
+    return stack.available & stack.available.reshape(hole.shape)[tuple(index)].reshape(-1)
+
+
+def _guess_missed(
+    views: list[View], values: np.ndarray, seen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """With nothing measured to compare with, take how far a view is from the blend of them all."""
+    missed = views[0].image - values
+    return np.nan_to_num(missed), seen & ~np.isnan(missed[..., 0])
+
+
+def _local_errors(
+    estimates: list[Estimate], stacks: list[Stack], missed: np.ndarray, valid: np.ndarray
+) -> list[np.ndarray]:
+    """Let the error vary over each frame as it does over the first, where it is `valid`.
+
+    It tends to be larger where the scene is bright, has edges, or differs between the views.
+    """
+    rows = np.flatnonzero(valid)
+    rows = rows[:: len(rows) // _SAMPLE + 1]
+    errors = [estimate.error.copy() for estimate in estimates]
+    for channel in range(missed.shape[-1] if len(rows) else 0):
+        sizes = np.abs(missed.reshape(errors[0].shape)[rows, channel]) / errors[0][rows, channel]
+        signs = [
+            _signs_of_error(stack, estimate.values[:, channel], channel)
+            for stack, estimate in zip(stacks, estimates, strict=True)
+        ]
+        floor = signs[0][rows].min(axis=0)
+        table = np.column_stack([signs[0][rows] - floor, np.ones(len(rows))])
+        *weights, constant = nnls(table, sizes)[0]
+        least = max(0.1 * sizes.mean(), 1e-6)
+        local = [
+            np.maximum(np.maximum(s - floor, 0) @ np.float32(weights) + constant, least)
+            for s in signs
+        ]
+        to_rms = max(np.sqrt(np.mean(np.square(sizes / local[0][rows]))), 1e-3)
+        for error, factor in zip(errors, local, strict=True):
+            error[:, channel] *= to_rms * factor
+    return [error.reshape(missed.shape) for error in errors]
+
+
+def _signs_of_error(stack: Stack, values: np.ndarray, channel: int) -> np.ndarray:
+    """Give (pixel, 3): the brightness, the strength of edges, and how much the views differ."""
+    signs = np.empty((*stack.shape, 3), np.float32)
+    image = values.reshape(*stack.shape, 1)
+    signs[..., :1] = image
+    signs[..., 1:2] = np.abs(image - blur(image, 1.5, stack.steps))
+    signs[..., 2] = stack.disagreement(channel).reshape(stack.shape)
+    return blur(signs, 1.5, stack.steps).reshape(-1, 3)

@@ -1,0 +1,115 @@
+"""Choose the frames that saw a hole's content, and lay them over the frame that lacks it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.motion import flow
+from ...engine.motion.flow import Flow, Stiffness
+from ...engine.motion.warping import nearest, warp
+from .movie import Movie
+
+# Between the frames on either side of a hole, the flow may follow single objects.
+_FINE = Stiffness(cell=2, smoothness=3.0, warps=3)
+_PROBES = 4096  # pixels of a hole on which a frame is tried before it is warped
+_MOST_A_SIDE = 12
+
+
+class View(NamedTuple):
+    """Another frame, laid over the one to fill."""
+
+    frame: int
+    lag: int  # its time, less that of the frame to fill
+    moves: np.ndarray | None  # (z, y, x, 3); None if it is left where it is
+    image: np.ndarray  # NaN where it saw nothing
+
+
+class Choice(NamedTuple):
+    """The frames to look at, nearest first on each side."""
+
+    before: list[int]
+    after: list[int]
+
+
+def choose(movie: Movie, frame: int, hole: np.ndarray) -> Choice:
+    """Go back and forth in time until each pixel of the hole has been seen, and one frame more."""
+    points = np.argwhere(hole)
+    points = points[:: len(points) // _PROBES + 1]
+    sides: list[list[int]] = []
+    for direction in (-1, 1):
+        sides.append(side := [])
+        unseen = np.ones(len(points), bool)
+        for other, track in movie.tracks(frame, direction, blind=False):
+            # Cells are coarse, but a miss here costs only a second look at the rim of a hole.
+            ends = nearest(points, track.on(movie.shape)[tuple(points.T)], movie.shape)
+            seen = (ends >= 0) & movie.known[other].reshape(-1)[ends]
+            unseen &= (ends >= 0) | (not side)  # what has left the window won't come back
+            if not unseen.any() and side:
+                side += [other] * bool(seen.mean() > 0.5)
+                break
+            if (seen & unseen).any():
+                side.append(other)
+                unseen &= ~seen
+            if len(side) == _MOST_A_SIDE:
+                break
+    return Choice(*sides)
+
+
+def look(movie: Movie, frame: int, choice: Choice, blind: bool = False) -> list[View]:
+    """Warp the chosen frames, in the order given. The nearest on each side then come again, as
+    they are: a camera's fixed pattern doesn't move, and a flow may be wrong."""
+    tracks: dict[int, Flow] = {}
+    for direction, side in zip((-1, 1), choice, strict=True):
+        for other, track in movie.tracks(frame, direction, blind) if side else ():
+            tracks[other] = track
+            if other == side[-1]:
+                break
+    chosen = [*choice.before, *choice.after]
+    lags = {other: movie.times[other] - movie.times[frame] for other in chosen}
+    moves = {other: tracks[other].on(movie.shape) for other in chosen}
+    if choice.before and choice.after:
+        a, b = choice.before[0], choice.after[0]
+        fine = _fine_flow(movie, (a, b), moves, lags[a] / (lags[a] - lags[b]))
+        for other in moves:
+            # Further off than twice these two frames, the fine motion is no longer known.
+            lag = min(max(lags[other], 2 * lags[a]), 2 * lags[b])
+            moves[other] = moves[other] + np.float32(lag / (lags[b] - lags[a])) * fine
+    views = [View(k, lags[k], moves[k], warp(movie.image(k), moves[k])) for k in chosen]
+    return views + [View(s[0], lags[s[0]], None, movie.image(s[0])) for s in choice if s]
+
+
+def _fine_flow(
+    movie: Movie, pair: Sequence[int], moves: dict[int, np.ndarray], at: float
+) -> np.ndarray:
+    """Find the motion that is left between two frames once the broad motion is taken out."""
+    greys = (warp(movie.grey(movie.image(other)), moves[other]) for other in pair)
+    first, second = (flow.pyramid(grey, movie.spacing) for grey in greys)
+    return flow.estimate(first, second, _FINE, at).on(movie.shape)
+
+
+class StandIn(NamedTuple):
+    """A measured frame whose neighbours lie about as those of a lost one do."""
+
+    misfit: int  # frames by which they lie otherwise, in all
+    distance: int
+    frame: int
+    around: Choice
+
+
+def stand_ins(movie: Movie, frame: int, choice: Choice) -> list[StandIn]:
+    """List the stand-ins for a lost `frame` and its chosen neighbours, the best first."""
+    times, options = movie.times, []
+    for other in (k for k in movie.solid if k != frame):
+        sides, misfit = [], 0
+        for direction, side in zip((-1, 1), choice, strict=True):
+            near = [k for k in movie.solid if (k - other) * direction > 0 and k != frame]
+            if side and not near:
+                break
+            wanted = [times[other] + times[k] - times[frame] for k in side]
+            sides.append([min(near, key=lambda k: abs(times[k] - time)) for time in wanted])
+            misfit += sum(abs(times[k] - time) for k, time in zip(sides[-1], wanted, strict=True))
+        else:
+            distance = abs(times[other] - times[frame])
+            options.append(StandIn(misfit, distance, other, Choice(*sides)))
+    return sorted(options)
