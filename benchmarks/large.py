@@ -23,7 +23,7 @@ from scipy import ndimage
 from napari_exemplar_inpaint import solve
 from napari_exemplar_inpaint.api import warm_up
 from napari_exemplar_inpaint.files import save_zarr
-from napari_exemplar_inpaint.files.store.draft import COMPRESSOR
+from napari_exemplar_inpaint.files.store.chunks import COMPRESSOR
 
 CHUNK = 1024
 

@@ -190,3 +190,13 @@ def test_a_picture_past_the_limit_is_refused(command, monkeypatch, limit):
     monkeypatch.setattr(picture, "_MOST_PIXELS", limit)
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", limit)
     assert f"over {limit:,} pixels" in command("a.tif mask.png -o b.tif").error()
+
+
+@pytest.mark.filterwarnings("default::napari_exemplar_inpaint.errors.SkippedPlanesWarning")
+def test_each_stack_with_a_blank_plane_is_named(command, texture):
+    stack = texture((2, 40, 48), "f4")
+    stack[1] = np.nan
+    for name in "pq":
+        np.save(name, stack)
+    run = command("p.npy q.npy mask.png -o out --method harmonic")
+    assert run.status == 0 and [line.split(": ")[2] for line in run.lines] == ["p.npy", "q.npy"]

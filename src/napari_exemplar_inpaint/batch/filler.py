@@ -12,7 +12,7 @@ from ..arguments import check
 from ..arrays import Array
 from ..files import formats
 from ..files.addresses import Address
-from ..files.blocks import Progress, part_of
+from ..files.blocks import ProgressCallback, part_of
 from ..files.colours import for_filling
 from ..files.image_file import ImageFile, as_lazy, unnamed_axes
 from ..files.masks import line_up, read_mask, without_colour
@@ -82,32 +82,11 @@ class Filler:
     def prepare(self, item: Item) -> Prepared:
         """Read an image and its mask; a large one only lazily."""
         instructions = self._instructions
-        file = _for_filling(formats.read(item.image), item.output)
-        given = instructions.options(file.data.shape)
-        if not fits(instructions.saved, file.data.shape):
-            self._tell(item.image, "The settings are for other axes, so its own are used.")
-        file = axis_options.with_axes(file, given.get("axes"))
-        if "channel_axis" in given:
-            file = axis_options.with_channels(file, given["channel_axis"])
-        if item.output:
-            item.output.check_format(file)
-        for note in file.notes:
-            self._tell(item.image, note)
-
+        file, given = self._read_image(item)
         image = as_lazy(file.data) if instructions.lazy else file.data
         joint = axis_options.has_joint_channels(given)
         mask, repeated = self._lined_up(item.mask_file() or instructions.mask, file, joint)
-        source = instructions.source
-        source = file_for(item.image, source) if isinstance(source, Address) else source
-        arrays = {name: self._read_array(name, file, item) for name in instructions.array_files}
-        options = {
-            "method": instructions.method(**instructions.parameters, **arrays),
-            **axis_options.roles(file, given, repeated),
-            "source": self._lined_up(source, file, joint)[0],
-            "nodata": [*(given.get("nodata") or ()), *file.nodata] or None,
-            "seed": given.get("seed", 0),
-            "workers": instructions.workers,
-        }
+        options = self._options(item, file, given) | axis_options.roles(file, given, repeated)
         search = None
         if given.get("find"):
             examples = file_for(item.image, instructions.examples)
@@ -124,7 +103,38 @@ class Filler:
         extras = {name: given[name] for name in EXTRAS if given.get(name) is not None}
         return Prepared(item.image, file, image, mask, options, extras, search)
 
-    def fill(self, prepared: Prepared, output: Output, progress: Progress, **more: Any) -> Solution:
+    def _read_image(self, item: Item) -> tuple[ImageFile, dict[str, Any]]:
+        """Return the image with the axes that the user names, and the options that apply to it."""
+        file = _for_filling(formats.read(item.image), item.output)
+        given = self._instructions.options(file.data.shape)
+        if not fits(self._instructions.saved, file.data.shape):
+            self._tell(item.image, "The settings are for other axes, so its own are used.")
+        file = axis_options.with_axes(file, given.get("axes"))
+        if "channel_axis" in given:
+            file = axis_options.with_channels(file, given["channel_axis"])
+        if item.output:
+            item.output.check_format(file)
+        for note in file.notes:
+            self._tell(item.image, note)
+        return file, given
+
+    def _options(self, item: Item, file: ImageFile, given: dict[str, Any]) -> dict[str, Any]:
+        """Return the options of `solve` that don't concern axes."""
+        instructions, source = self._instructions, self._instructions.source
+        if isinstance(source, Address):
+            source = file_for(item.image, source)
+        arrays = {name: self._read_array(name, file, item) for name in instructions.array_files}
+        return {
+            "method": instructions.method(**instructions.parameters, **arrays),
+            "source": self._lined_up(source, file, axis_options.has_joint_channels(given))[0],
+            "nodata": list(dict.fromkeys([*(given.get("nodata") or ()), *file.nodata])) or None,
+            "seed": given.get("seed", 0),
+            "workers": instructions.workers,
+        }
+
+    def fill(
+        self, prepared: Prepared, output: Output, progress: ProgressCallback, **more: Any
+    ) -> Solution:
         """Fill and write one image, with anything `more` in its record."""
         # A lazy image is filled as it is saved.
         share = 0.05 if isinstance(prepared.image, da.Array) else 0.95

@@ -16,7 +16,7 @@ from ..batch.filler import Filler
 from ..batch.items import Item
 from ..errors import NoRoomError, Option, WordedError
 from ..files.addresses import Address, redacted, split_part
-from ..files.blocks import Progress
+from ..files.blocks import ProgressCallback
 from ..files.outputs import identities
 from ..validation import validate
 from .arguments import PROGRAM, help_text, parse
@@ -48,8 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         instructions = instructions_from(arguments, _note)
         items = items_from(arguments, has_finder=bool(instructions.options().get("find")))
         filler = Filler(instructions, _note)
-        with _scheduler(arguments), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"note: {message}")
+        with _scheduler(arguments):
             return _fill_all(items, filler, arguments)
     except KeyboardInterrupt:
         _say("interrupted")
@@ -61,7 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _fill_all(items: list[Item], filler: Filler, arguments: argparse.Namespace) -> int:
     try:
-        protected = identities(filler.read_shared(items))
+        with _warnings_as_notes(items[0].mask or items[0].image):
+            protected = identities(filler.read_shared(items))
     except Exception as error:
         _report(error, arguments.traceback)
         return _FAILED
@@ -72,7 +72,8 @@ def _fill_all(items: list[Item], filler: Filler, arguments: argparse.Namespace) 
         try:
             if item.output:
                 item.output.check_paths(ChainMap(protected, identities(filler.own_inputs(item))))
-            _fill_one(item, label, filler, arguments)
+            with _warnings_as_notes(item.image):
+                _fill_one(item, label, filler, arguments)
         except Exception as error:  # whatever is wrong with one file, the others go on
             _report(error, arguments.traceback, item.image)
             failures += 1
@@ -106,7 +107,14 @@ def _fill_one(item: Item, label: str, filler: Filler, arguments: argparse.Namesp
 
 
 @contextlib.contextmanager
-def _progress_bar(label: str, quiet: bool) -> Iterator[Progress]:
+def _warnings_as_notes(path: Address) -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _note(path, str(message))
+        yield
+
+
+@contextlib.contextmanager
+def _progress_bar(label: str, quiet: bool) -> Iterator[ProgressCallback]:
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     # `disable=None` keeps the bar out of log files.
     with tqdm(desc=label, total=1, bar_format=layout, leave=False, disable=quiet or None) as bar:

@@ -18,7 +18,7 @@ from dask.task_spec import DataNode
 
 from ..arrays import ArrayLike
 
-Progress = Callable[[float], object]
+ProgressCallback = Callable[[float], object]
 # A function, and the array and index of the block that it is to be called with.
 Call = tuple[Callable[[np.ndarray], Any], da.Array, tuple[int, ...]]
 
@@ -74,12 +74,12 @@ def regions(array: da.Array) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...
     return zip(np.ndindex(array.numblocks), da.core.slices_from_chunks(array.chunks), strict=True)
 
 
-def part_of(progress: Progress | None, start: float, stop: float) -> Progress:
+def part_of(progress: ProgressCallback | None, start: float, stop: float) -> ProgressCallback:
     """Return a callback that maps one step's progress onto its share of the whole."""
     return lambda fraction: progress and progress(min(start + (stop - start) * fraction, stop))
 
 
-def run(calls: Sequence[Call], progress: Progress) -> list[Any]:
+def run(calls: Sequence[Call], progress: ProgressCallback) -> list[Any]:
     """Make all the calls as one graph, so that the work that they share is done once.
 
     An exception from `progress` stops the run. Returns what each call returned.
@@ -88,7 +88,7 @@ def run(calls: Sequence[Call], progress: Progress) -> list[Any]:
 
 
 def call_each(
-    function: Callable[[Any], Any], items: Sequence[Any], progress: Progress
+    function: Callable[[Any], Any], items: Sequence[Any], progress: ProgressCallback
 ) -> list[Any]:
     """Call a function with each item, on the current scheduler, and return the results."""
     name = f"call-{uuid.uuid4().hex}"
@@ -98,7 +98,7 @@ def call_each(
 
 def run_in_batches(
     batches: Sequence[Sequence[Call]],
-    progress: Progress,
+    progress: ProgressCallback,
     jobs: str | None = None,
     after_each: Callable[[], None] = lambda: None,
 ) -> list[Any]:
@@ -177,7 +177,7 @@ def thread_count() -> int:
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
-def _compute(graph: dict[Any, Any], keys: list[Any], progress: Progress) -> list[Any]:
+def _compute(graph: dict[Any, Any], keys: list[Any], progress: ProgressCallback) -> list[Any]:
     if client := _cluster():
         return _compute_on_cluster(client, graph, keys, progress)
     finished = itertools.count(1)
@@ -190,7 +190,9 @@ def _compute(graph: dict[Any, Any], keys: list[Any], progress: Progress) -> list
     return list(get(graph, keys, callbacks=[(None, None, None, after_task, None)]))
 
 
-def _compute_on_cluster(client: Any, graph: Any, keys: list[Any], progress: Progress) -> list[Any]:
+def _compute_on_cluster(
+    client: Any, graph: Any, keys: list[Any], progress: ProgressCallback
+) -> list[Any]:
     from distributed import as_completed
 
     futures = client.get(graph, keys, sync=False)

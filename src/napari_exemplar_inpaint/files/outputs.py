@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..solution import Solution
 from . import colours, formats
 from .addresses import Address, as_address, identity, split_part
-from .blocks import Progress, in_regular_chunks, part_of
+from .blocks import ProgressCallback, in_regular_chunks, part_of
 from .content import Content
 from .errors import exists
 from .image_file import ImageFile, unnamed_axes
@@ -129,14 +129,20 @@ class Output:
         return named_so or (self._format == "zarr" and "ome-zarr" in image.headers)
 
     def write(
-        self, solution: Solution, source: ImageFile, record: dict[str, Any], progress: Progress
+        self,
+        solution: Solution,
+        source: ImageFile,
+        record: dict[str, Any],
+        progress: ProgressCallback,
     ) -> list[str]:
         """Write the filled `source`, and return notes on what couldn't be carried over."""
         return self.write_content(
             Content.of(solution, record, self.nnf, self.uncertainty), source, progress
         )
 
-    def write_content(self, content: Content, source: ImageFile, progress: Progress) -> list[str]:
+    def write_content(
+        self, content: Content, source: ImageFile, progress: ProgressCallback
+    ) -> list[str]:
         """Write any content like `source`. It is made in ``NAME.partial``, and moved when whole."""
         try:
             write = self._write_store if self._format == "zarr" else self._write_file
@@ -159,7 +165,9 @@ class Output:
         is_wanted = self._format == "tiff" or source.alpha == "premultiplied"
         return source.restore(filled) if source.restore and is_wanted else filled
 
-    def _write_store(self, content: Content, source: ImageFile, progress: Progress) -> list[str]:
+    def _write_store(
+        self, content: Content, source: ImageFile, progress: ProgressCallback
+    ) -> list[str]:
         is_ome = self.is_ome_zarr(source)
         carried = source.headers.get("ome-zarr" if is_ome else "zarr")
         if carried is None and is_ome:
@@ -180,7 +188,9 @@ class Output:
         )
         return []
 
-    def _write_file(self, content: Content, source: ImageFile, progress: Progress) -> list[str]:
+    def _write_file(
+        self, content: Content, source: ImageFile, progress: ProgressCallback
+    ) -> list[str]:
         """A lazy result goes by way of a store, which stays until the file is in its place.
 
         These formats are written in order, by one process. The store runs each job once, on any
@@ -253,7 +263,7 @@ def save_like_source(
     path: str | os.PathLike[str] | Address,
     *,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
 ) -> list[str]:
     """Write a result with its source's header, its mask and its record, and all else it has.
 

@@ -8,10 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..arguments import Request
-from ..tiling.axes import Axes
+from ..tiling.axes import Axes, Region
 from ..tiling.inputs import Input, Unmeasured, is_lazy
-
-Region = tuple[slice, ...]
 
 _MOST_WINDOWS = 6
 _PROBES = 24  # blocks that are looked at by chance, before the whole mask is searched

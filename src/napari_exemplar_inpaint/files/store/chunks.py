@@ -23,7 +23,7 @@ from ..image_file import lazily
 # Sorting the bytes by significance makes noisy images quicker to pack than zarr's default does.
 COMPRESSOR = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
 _BLOSC = numcodecs.Blosc("zstd", 1, numcodecs.Blosc.SHUFFLE)
-Index = tuple[int, ...]
+ChunkIndex = tuple[int, ...]
 
 
 def _checksum(content: bytes | None) -> bytes:
@@ -61,15 +61,15 @@ class DraftArray:
     chunks: tuple[int, ...]
     dtype: np.dtype
 
-    def marker(self, index: Index) -> str:
+    def marker(self, index: ChunkIndex) -> str:
         """Return the name of a chunk's marker."""
         name = self.name.replace("-", "%2D").replace("/", "-") or "image"
         return "-".join([name, *map(str, index)])
 
-    def _chunk(self, index: Index) -> Address:
+    def _chunk(self, index: ChunkIndex) -> Address:
         return self.store / self.name / "/".join(["c", *map(str, index)])
 
-    def write(self, index: Index, block: np.ndarray) -> None:
+    def write(self, index: ChunkIndex, block: np.ndarray) -> None:
         """Write a chunk, unless it is all zeros, and then its marker."""
         if isinstance(self.done, Path) and not self.done.is_dir():
             raise OSError(f"A worker can't see {self.done.parents[1]}; all must share that folder.")
@@ -83,7 +83,7 @@ class DraftArray:
             put(self._chunk(index), content := _BLOSC.encode(block))
         (self.done / self.marker(index)).write_bytes(_checksum(content))
 
-    def whole(self, indices: Sequence[Index]) -> list[Index]:
+    def whole(self, indices: Sequence[ChunkIndex]) -> list[ChunkIndex]:
         """Return those of the marked chunks that are as they were written."""
         return [
             index

@@ -13,11 +13,18 @@ from typing import Any, Self
 import dask.array as da
 
 from ..addresses import Address, RemotePath, files_in, read_if_there, remove
-from ..blocks import Call, Progress, call_each, chunk_shape, regions, run_in_batches, thread_count
+from ..blocks import (
+    Call,
+    ProgressCallback,
+    call_each,
+    chunk_shape,
+    regions,
+    run_in_batches,
+    thread_count,
+)
 from ..errors import OVERWRITE, OutputBusyError, OutputExistsError, exists
 from . import publishing
-from .chunks import COMPRESSOR as COMPRESSOR
-from .chunks import DraftArray, Index, put
+from .chunks import ChunkIndex, DraftArray, put
 from .reading import is_store
 
 _PREFIX = "run-"
@@ -125,7 +132,7 @@ class Draft:
     def write(
         self,
         arrays: Mapping[str, tuple[da.Array, str]],
-        progress: Progress,
+        progress: ProgressCallback,
         jobs: str | None = None,
     ) -> None:
         """Write the chunks that are missing or damaged, of arrays given with their axes by path.
@@ -203,7 +210,7 @@ class Draft:
                 raise exists(path)
 
 
-def _whole_chunks(target: DraftArray, array: da.Array, marked: set[str]) -> set[Index]:
+def _whole_chunks(target: DraftArray, array: da.Array, marked: set[str]) -> set[ChunkIndex]:
     """Read the marked chunks back: after a crash, a marker may have reached the disk alone."""
     indices = (
         [index for index, _ in regions(array) if target.marker(index) in marked] if marked else []

@@ -11,13 +11,13 @@ import dask.array as da
 import numpy as np
 
 from ..addresses import Address, files_in
-from ..blocks import Call, Progress, call_each, part_of, run
+from ..blocks import Call, ProgressCallback, call_each, part_of, run
 from .reading import store_behind
 
 _FILES_PER_TASK = 32
 
 
-def fingerprint(description: Any, arrays: Sequence[da.Array], progress: Progress) -> str:
+def fingerprint(description: Any, arrays: Sequence[da.Array], progress: ProgressCallback) -> str:
     """Digest a run's settings and the very bytes of its inputs.
 
     Names and dates would not do: a store that is changed in place keeps its dask name.

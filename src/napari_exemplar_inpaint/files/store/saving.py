@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,10 +12,11 @@ import numpy as np
 
 from ...solution import Solution
 from ..addresses import Address, as_address, files_in, is_within
-from ..blocks import Progress, in_regular_chunks, part_of
-from ..content import Content as Content
+from ..blocks import ProgressCallback, in_regular_chunks, part_of
+from ..content import Content
 from ..errors import exists
 from ..geometry import Geometry, default_axes
+from ..image_file import ImageFile
 from ..record import FORMAT_VERSION, KEY
 from . import ome as ome_format
 from .draft import Draft, folder_of, is_taken
@@ -33,7 +34,7 @@ class _Pyramid(NamedTuple):
     """An image or a label image of an OME-Zarr."""
 
     name: str
-    halve: Any
+    halve: Callable[[np.ndarray], np.ndarray]
     attributes: dict[str, Any]
 
 
@@ -50,7 +51,7 @@ def save_zarr(
     uncertainty: bool = False,
     overwrite: bool = False,
     storage_options: Mapping[str, Any] | None = None,
-    progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
 ) -> Path | str:
     """Write the filled image, the mask of what was filled and the settings to a zarr store.
 
@@ -128,8 +129,8 @@ def write_store(
     overwrite: bool,
     carried: Any = None,
     beside: Mapping[str, bytes] | None = None,
-    progress: Progress | None = None,
-) -> Any:
+    progress: ProgressCallback | None = None,
+) -> Address:
     """Do the work of `save_zarr` for any content, and return the store's address.
 
     `carried` is from the input: a plain array's attributes, or an OME-Zarr's `ome.Carried`.
@@ -176,7 +177,7 @@ def open_draft(
     arrays: Arrays,
     inputs: Sequence[da.Array],
     overwrite: bool,
-    progress: Progress | None,
+    progress: ProgressCallback | None,
 ) -> Draft:
     """Return the draft in which a run with this description and these inputs left off."""
     layout = {name: (array.chunksize, array.dtype.name) for name, (array, _) in arrays.items()}
@@ -184,7 +185,9 @@ def open_draft(
     return Draft(target, run, overwrite)
 
 
-def write_arrays(draft: Draft, arrays: Arrays, progress: Progress, jobs: str | None = None) -> None:
+def write_arrays(
+    draft: Draft, arrays: Arrays, progress: ProgressCallback, jobs: str | None = None
+) -> None:
     """Write arrays that belong together, place by place."""
     draft.write({name: (array, own.axes) for name, (array, own) in arrays.items()}, progress, jobs)
 
@@ -222,7 +225,7 @@ def _in_ome_layout(content: Content, geometry: Geometry) -> Arrays:
     return {"0": _in_ome_order(image, geometry), label: _in_ome_order(mask, geometry), **arrays}
 
 
-def _earlier_labels(carried: ome_format.Carried) -> dict[str, Any]:
+def _earlier_labels(carried: ome_format.Carried) -> dict[str, ImageFile]:
     """Return the input's labels. The mask of an earlier fill is numbered, to make way."""
     labels = dict(carried.labels)
     if ome_format.LABEL in labels:
@@ -232,7 +235,11 @@ def _earlier_labels(carried: ome_format.Carried) -> dict[str, Any]:
 
 
 def _write_ome(
-    draft: Draft, arrays: Arrays, content: Content, carried: ome_format.Carried, progress: Progress
+    draft: Draft,
+    arrays: Arrays,
+    content: Content,
+    carried: ome_format.Carried,
+    progress: ProgressCallback,
 ) -> dict[str, dict[str, Any]]:
     """Add the input's labels and the coarser levels to `arrays`; return each group's attributes.
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...files import formats
 from ...files.addresses import as_address
-from ...files.blocks import Progress, in_regular_chunks
+from ...files.blocks import ProgressCallback, in_regular_chunks
 from ...files.content import Content
 from ...files.geometry import Geometry, default_axes, letters_for
 from ...files.image_file import ImageFile
@@ -32,7 +32,7 @@ def save_content(
     content: Content,
     path: str | os.PathLike[str],
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
 ) -> list[str]:
     """Write a result whose arrays have the layers' axes, with any channels last.
 

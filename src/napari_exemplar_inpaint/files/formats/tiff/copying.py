@@ -51,7 +51,7 @@ _SEGMENT_TAGS = {273: 279, 324: 325, 513: 514}  # offsets, and their sizes
 _DESCRIPTION, _SUBIFDS = 270, 330
 _STRIP_BYTES = 2**18
 
-Place = tuple[str, int]  # a page's file, and its offset there
+PagePlace = tuple[str, int]  # a page's file, and its offset there
 Replacement = tuple[Any, Array, tuple[int, ...]]  # a series' first page, new pixels, a page's index
 
 
@@ -74,7 +74,7 @@ def copy(path: Path, image: ImageFile, history: str, folder: Path) -> list[str] 
             return None
         sizes = [(level.keyframe.imagelength, level.keyframe.imagewidth) for level in coarser]
         arrays = [image.data, *(pixels.levels(image, series.axes, sizes, folder) if sizes else ())]
-        replaced: dict[Place, Replacement] = {}
+        replaced: dict[PagePlace, Replacement] = {}
         for level, array in zip([series, *coarser], arrays, strict=True):
             indices = np.ndindex(array.shape[: array.ndim - level.keyframe.ndim])
             for page, index in zip(level, indices, strict=True):
@@ -118,7 +118,7 @@ def _write(
     history: str,
     file: tifffile.TiffFile,
     series: Any,
-    replaced: dict[Place, Replacement],
+    replaced: dict[PagePlace, Replacement],
 ) -> list[str]:
     header: Header = image.headers["tiff"]
     pages = [(file.filehandle.path, offset) for offset in chain(file, file.pages.first.offset)]
@@ -154,7 +154,7 @@ class _Copier:
     """Writes what a page points to, and gives the tags for its new directory."""
 
     def __init__(
-        self, writer: Writer, replaced: dict[Place, Replacement], is_ycbcr: bool, threads: Any
+        self, writer: Writer, replaced: dict[PagePlace, Replacement], is_ycbcr: bool, threads: Any
     ) -> None:
         self._writer, self._replaced, self._threads = writer, replaced, threads
         self._is_ycbcr = is_ycbcr
