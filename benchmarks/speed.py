@@ -88,7 +88,7 @@ def start() -> None:
 def _compare(data: np.ndarray, starts: np.ndarray, weights: np.ndarray, pairs: np.ndarray) -> float:
     total = 0.0
     for k in range(len(pairs)):
-        total += patch_distance(data, starts, weights, None, pairs[k, 0], pairs[k, 1], np.inf)
+        total += patch_distance(data, starts, weights, None, pairs[k, 0], pairs[k, 1])
     return total
 
 

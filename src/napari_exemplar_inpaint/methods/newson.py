@@ -10,8 +10,9 @@ from ..engine.core.canvas import Canvas
 from ..engine.core.resample import gaussian, window
 from ..engine.core.scene import Scene, pyramid
 from ..engine.matching.distance import Metric, Patch
-from ..engine.matching.field import Field, Search
+from ..engine.matching.field import Field, SearchOptions
 from ..engine.matching.texture import texture_features
+from ..engine.matching.voting import percentile_weights
 from .shared import starts
 from .shared.base import Inpainted, Method, Run
 from .shared.multiscale import Stage, descend, thickness
@@ -90,16 +91,6 @@ def _halve(scene: Scene, ratio: tuple[float, ...], channels: int) -> Scene:
     return coarse
 
 
-def percentile_weights(distances: np.ndarray) -> np.ndarray:
-    """Weigh squared distances as in (4), with σ at their 75th percentile."""
-    finite = distances[np.isfinite(distances)]
-    if not len(finite):
-        return np.zeros(distances.shape, np.float32)
-    rank = 3 * (len(finite) - 1) // 4
-    scale = np.partition(finite, rank)[rank] + np.float32(1e-6)
-    return np.exp(-np.minimum(distances / (2 * scale), np.float32(40)))
-
-
 class _Stage(Stage):
     def __init__(self, method: Newson, scene: Scene, channels: int, run: Run) -> None:
         self.method, self.iterations, self.tolerance = method, method.iterations, method.tolerance
@@ -109,12 +100,14 @@ class _Stage(Stage):
         weights = [1 / channels] * channels + [method.texture_weight / 3] * (
             scene.channels - channels
         )
-        field = Field(canvas, patch, Metric(weights), run.threads, Search(settling=method.settling))
+        field = Field(
+            canvas, patch, Metric(weights), run.threads, SearchOptions(settling=method.settling)
+        )
         super().__init__(canvas, [field], channels, run)
 
     def start(self) -> None:
         if self.method.start == "onion":
-            starts.onion(self.field, self.run.rng, percentile_weights)
+            starts.onion(self.field, self.run.rng)
         else:
             getattr(starts, self.method.start)(self.canvas)
 

@@ -1,4 +1,4 @@
-"""Resampling, morphology, depth, the pyramid and texture features, against SciPy."""
+"""Resampling, morphology, depth and the pyramid, against SciPy."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,6 @@ from scipy import ndimage as ndi
 from napari_exemplar_inpaint.engine.core.morphology import dilate, erode
 from napari_exemplar_inpaint.engine.core.resample import gaussian, resample, tent, window
 from napari_exemplar_inpaint.engine.core.scene import Scene, pyramid
-from napari_exemplar_inpaint.engine.matching.texture import roughness, texture_features
 
 shapes = st.tuples(st.integers(1, 5), st.integers(1, 12), st.integers(1, 19))
 
@@ -67,13 +66,3 @@ def test_spacing_shapes_patches_and_levels():
     scene = scene_of(np.ones(hole.shape), hole, spacing=(3.0, 1.0, 1.0))
     assert scene.radius(7) == (1, 3, 3)
     assert scene.next_ratio(2) == (1, 2, 2)
-
-
-def test_texture_features_of_a_ramp_are_its_slopes_right_up_to_the_hole():
-    hole = np.zeros((1, 40, 40), bool)
-    hole[0, 10:20, 10:20] = True
-    _, y, x = np.indices(hole.shape)
-    scene = scene_of(3 * y - 3 * x, hole)
-    np.testing.assert_allclose(texture_features(scene, 4)[~hole], 3, rtol=1e-5)
-    coarse = scene.shrink((1, 2, 2))
-    np.testing.assert_allclose(roughness(scene, coarse)[coarse.known], 3, rtol=1e-5)

@@ -12,7 +12,7 @@ from napari_exemplar_inpaint.engine.core.scene import Scene
 from napari_exemplar_inpaint.engine.core.threads import ThreadPool
 from napari_exemplar_inpaint.engine.core.vectors import LANES
 from napari_exemplar_inpaint.engine.matching.distance import Metric, Patch
-from napari_exemplar_inpaint.engine.matching.field import Field, Search
+from napari_exemplar_inpaint.engine.matching.field import Field, SearchOptions
 
 
 def make_field(values, hole, patch, metric=None, search=None, threads=None):
@@ -67,7 +67,7 @@ def test_the_vector_kernel_gives_numpy_distances(channels, radius, sigma, norm, 
     group = min(max(norm, 1), channels)
     absolute = [rng.random() * (k % group == 0 and k + group <= channels) for k in range(channels)]
     metric = Metric(rng.random(channels), absolute if norm else None, group)
-    field = make_field(values, hole, Patch(radius, sigma), metric, Search(queue=3))
+    field = make_field(values, hole, Patch(radius, sigma), metric, SearchOptions(queue=3))
     pixel_weights = np.ones(values.shape, np.float32)
     if weighted == "pixel":
         pixel_weights *= rng.random((*hole.shape, 1), np.float32)
@@ -116,7 +116,7 @@ def test_patchmatch_approaches_exhaustive_search():
 
 
 def test_penalties_follow_the_distance_to_the_exemplar():
-    field, values, hole = brick_field(search=Search(near_factor=0.05, near_term=0.3))
+    field, values, hole = brick_field(search=SearchOptions(near_factor=0.05, near_term=0.3))
     field.search_exactly()
     pixels = np.indices(hole.shape).reshape(3, 1, -1)
     far = np.linalg.norm(pixels - field.canvas.coordinates(field.targets)[..., None], axis=0)
@@ -130,7 +130,7 @@ def test_votes_are_the_weighted_mean_and_the_best_patch(channels):
     hole = np.zeros((6, 14, 15), bool)
     hole[:2, 5:8, :4] = True
     values = rng.normal(size=(*hole.shape, channels))
-    field = make_field(values, hole, Patch((1, 1, 2)), search=Search(queue=2))
+    field = make_field(values, hole, Patch((1, 1, 2)), search=SearchOptions(queue=2))
     field.search(rng, 3, draws=2)
     weights, canvas = rng.random(field.shift.shape), field.canvas
     means, totals = field.vote(weights)

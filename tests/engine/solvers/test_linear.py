@@ -105,7 +105,7 @@ def dense_blur(scene, scale):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("scale", [0, 2.5])
 def test_banks_respond_and_solve_like_dense_matrices(shape, scale):
-    canvas, rng = make_canvas(shape, features=9), np.random.default_rng(4)
+    canvas, rng = make_canvas(shape, features=16), np.random.default_rng(4)
     scene, sites = canvas.scene, canvas.around_hole((4, 4, 4))
     identity, *others = some_filters(scene)
     goals, rows = [], []
@@ -115,13 +115,15 @@ def test_banks_respond_and_solve_like_dense_matrices(shape, scale):
         weight = rng.uniform(0.1, 2, len(sites)).astype(np.float32)
         wanted = rng.normal(0, 30, (len(sites), 2, len(chosen))).astype(np.float32)
         goals.append(Goal(bank, weight, wanted))
-        bank.write(1, sites, 2)
+        bank.write(2, sites, 2)
         for k, each in enumerate(chosen):
             matrix = dense(scene, each)[flat(canvas, sites)]
             matrix = matrix @ dense_blur(scene, blur) if blur else matrix
             rows.append((matrix, weight, wanted[..., k]))
             expected = matrix @ scene.values[..., 1].ravel()
-            np.testing.assert_allclose(canvas.pixels[sites, 2 + k], expected, atol=1e-3)
+            np.testing.assert_allclose(
+                canvas.pixels[sites, 2 + len(chosen) + k], expected, atol=1e-3
+            )
     Solver(canvas, sites, goals, lambda: None).minimise(goals, 1e-8)
     np.testing.assert_allclose(
         canvas.pixels[canvas.hole, :2], least_squares(scene, rows), atol=1e-3

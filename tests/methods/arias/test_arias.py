@@ -40,9 +40,9 @@ def test_a_missing_section_of_a_periodic_volume_comes_back(method):
     image = np.tile(255 * noise((3, 4, 4)), (5, 4, 4)).astype(np.uint8)
     mask = box(image.shape, np.s_[7, 3:13, 3:13])
     chosen = method(patch_size=3, tolerance=0.01)
-    fills = [inpaint(image, mask, method=chosen, stack_axes=(), seed=seed) for seed in range(5)]
-    # About one seed in ten leaves the Poisson method in a local minimum.
-    assert sum(np.abs(filled.astype(int) - image).max() <= 1 for filled in fills) >= 4
+    for seed in range(10):
+        filled = inpaint(image, mask, method=chosen, stack_axes=(), seed=seed)
+        assert np.abs(filled.astype(int) - image).max() <= 1
 
 
 @pytest.mark.parametrize("method", ALL)
@@ -138,13 +138,14 @@ def test_the_distance_penalty_brings_sources_nearer():
     assert near < 0.7 * free
 
 
-def test_annealing_escapes_a_bad_start():
+@pytest.mark.parametrize(("exact", "seed"), [(True, 0), (False, 0), (False, 1), (False, 2)])
+def test_annealing_escapes_a_bad_start(exact, seed):
     image = np.tile(data.grass()[:8, :8], (6, 6)).astype(float)
     mask = box(image.shape, np.s_[15:33, 15:33])
     options = {"levels": 1, "start_image": np.roll(image, (3, 4), (0, 1)), "confidence_decay": 0}
-    options |= {"exact_search": True, "patch_size": 5}
+    options |= {"exact_search": exact, "patch_size": 5}
     stuck = solve(image, mask, method=methods.NLMeans(**options))
-    cooled = solve(image, mask, method=methods.NLMeans(anneal_from=2e4, neighbours=64, **options))
+    cooled = solve(image, mask, method=methods.NLMeans(anneal_from=2e4, **options), seed=seed)
     assert len(cooled.energy[0]) > 30
     assert cooled.energy[0][-1] < stuck.energy[0][-1] / 2
 

@@ -94,8 +94,16 @@ class Reference:
             -0.5 * ((steps * self.spacing / (method.patch_sigma or np.inf)) ** 2).sum(1)
         )
         shares /= shares.sum()
-        touched = ndi.binary_dilation(hole, box) if hasattr(method, "intensity_weight") else hole
-        exemplars = np.argwhere(ndi.binary_erosion(~touched, box))
+        touched, clear = hole, ~hole
+        if hasattr(method, "intensity_weight"):  # a gradient also reads the next pixels
+            ahead = box.copy()
+            for axis in np.flatnonzero(np.array(box.shape) > 1):
+                np.moveaxis(ahead, axis, 0)[0] = False
+            touched, clear = (
+                ~ndi.binary_erosion(~hole, ahead, border_value=1),
+                ndi.binary_erosion(~hole, ahead),
+            )
+        exemplars = np.argwhere(ndi.binary_erosion(clear, box))
         depth = np.abs((np.argwhere(hole)[:, None] - np.argwhere(~hole)) * self.spacing)
         confidence = np.ones(hole.shape)
         confidence[hole] = 0.9 * np.exp(-depth.max(2).min(1) / method.confidence_decay) + 0.1
@@ -188,7 +196,9 @@ def test_patchmatch_nears_the_exhaustive_search_and_sooner_with_queues():
     values, guess = smooth_noise((1, 64, 64, 1)), smooth_noise((1, 64, 64, 1), seed=1)
 
     def field(neighbours):
-        stage = make_stage(methods.NLMeans(patch_size=5, neighbours=neighbours), values, hole)
+        stage = make_stage(
+            methods.NLMeans(patch_size=5, neighbours=neighbours, settling=0), values, hole
+        )
         stage.canvas.pixels[stage.canvas.hole] = guess[hole]
         return stage.field
 

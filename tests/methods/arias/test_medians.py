@@ -9,7 +9,7 @@ from napari_exemplar_inpaint.engine.core.canvas import Canvas
 from napari_exemplar_inpaint.engine.core.scene import Scene
 from napari_exemplar_inpaint.engine.core.threads import ThreadPool
 from napari_exemplar_inpaint.engine.matching.distance import Metric, Patch
-from napari_exemplar_inpaint.engine.matching.field import Field, Search
+from napari_exemplar_inpaint.engine.matching.field import Field, SearchOptions
 from napari_exemplar_inpaint.methods.arias import medians
 
 
@@ -20,7 +20,7 @@ def searched(seed, queue, shades, sparse):
     hole[0, :5, 8:13] = True
     values = rng.integers(shades, size=(1, 20, 20, 2)).astype(np.float32)
     canvas = Canvas(Scene(values, ~hole, hole, ~hole), (0, 2, 2))
-    field = Field(canvas, Patch((0, 2, 2), 1.5), Metric([1, 1]), ThreadPool(), Search(queue))
+    field = Field(canvas, Patch((0, 2, 2), 1.5), Metric([1, 1]), ThreadPool(), SearchOptions(queue))
     field.search(rng, draws=3)
     weights = rng.random(field.shift.shape).astype(np.float32) * (field.shift != 0)
     votes = {point: Counter() for point in canvas.hole}

@@ -8,7 +8,7 @@ from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint.engine.core.scene import Scene
 from napari_exemplar_inpaint.engine.matching.distance import Patch
-from napari_exemplar_inpaint.engine.matching.field import Search
+from napari_exemplar_inpaint.engine.matching.field import SearchOptions
 from napari_exemplar_inpaint.engine.solvers import multigrid
 from napari_exemplar_inpaint.methods import Feature, Model, NLMeans, NLPoisson
 from napari_exemplar_inpaint.methods.feature_driven.models import named_maps
@@ -27,7 +27,7 @@ def searched(scene, models, patch_size=5):
     models, maps = named_maps(models)
     scene = replace(scene, guides={k: v[None, ..., None].astype("f4") for k, v in maps.items()})
     scene = replace(scene, guides=scene.guides | {"shares": shares(scene, models)})
-    stage = FeatureStage(scene, models, patch_size, Search(), None, Run())
+    stage = FeatureStage(scene, models, patch_size, SearchOptions(), None, Run())
     stage.accuracy = 1e-7
     stage.start()
     stage.refresh()

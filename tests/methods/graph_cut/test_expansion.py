@@ -8,9 +8,9 @@ from napari_exemplar_inpaint.engine.core.scene import Scene
 from napari_exemplar_inpaint.engine.matching.distance import Patch
 from napari_exemplar_inpaint.methods.graph_cut import expansion
 from napari_exemplar_inpaint.methods.graph_cut.expansion import BORROW, EXPAND, STEP, OffsetMap
-from napari_exemplar_inpaint.methods.graph_cut.offset_energy import Weights, build_energy
+from napari_exemplar_inpaint.methods.graph_cut.offset_energy import TermWeights, build_energy
 
-PLAIN, REGULARISED = Weights(30), Weights(10, 20, 2000)
+PLAIN, REGULARISED = TermWeights(30), TermWeights(10, 20, 2000)
 
 
 class Problem:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .morphology import dilate
+from .morphology import dilate, readers
 from .scene import Scene, paste
 from .vectors import LANES
 
@@ -28,8 +28,8 @@ class Canvas:
         The features as ``(pixel, feature)``, and flat with room for two vectors past the end.
     hole
         The pixels to fill, in scan order.
-    valid, source
-        Per pixel, whether it isn't void, and whether it may be copied.
+    valid, source, in_hole
+        Per pixel, whether it isn't void, whether it may be copied, and whether it is to be filled.
     """
 
     def __init__(
@@ -48,8 +48,8 @@ class Canvas:
         paste(self.crop(self.pixels), scene.values)
         self.valid = self.pad(scene.known | scene.hole)
         self.source = self.pad(scene.source)
-        self._in_hole = self.pad(scene.hole)
-        self.hole = np.flatnonzero(self._in_hole)
+        self.in_hole = self.pad(scene.hole)
+        self.hole = np.flatnonzero(self.in_hole)
         self._around: dict[tuple[int, ...], np.ndarray] = {}
 
     def blank(self) -> tuple[np.ndarray, np.ndarray]:
@@ -72,11 +72,15 @@ class Canvas:
         """Grow a per-pixel mask by a box."""
         return dilate(mask.reshape(self.shape), radius).reshape(-1)
 
+    def readers(self, mask: np.ndarray, box: np.ndarray) -> np.ndarray:
+        """Find the pixels that meet a per-pixel mask in a box, given as ``(low or high, axis)``."""
+        return readers(mask.reshape(self.shape), *box.tolist()).reshape(-1)
+
     def around_hole(self, radius: Sequence[int]) -> np.ndarray:
         """List the pixels of the hole and those within `radius` of it, void aside."""
         key = tuple(r * (n > 1) for r, n in zip(radius, self.shape, strict=True))
         if key not in self._around:
-            self._around[key] = np.flatnonzero(self.near(self._in_hole, key) & self.valid)
+            self._around[key] = np.flatnonzero(self.near(self.in_hole, key) & self.valid)
         return self._around[key]
 
     def slots(self, points: np.ndarray) -> np.ndarray:

@@ -20,6 +20,17 @@ def dilate(mask: np.ndarray, radius: Sequence[int]) -> np.ndarray:
     return mask.copy() if grown is mask else grown
 
 
+def readers(mask: np.ndarray, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
+    """Find the pixels that meet `mask` in the box from ``low <= 0`` to ``high >= 0`` about them."""
+    found = dilate(mask, [min(-a, b) for a, b in zip(low, high, strict=True)])
+    for axis, excess in enumerate(np.add(low, high).tolist()):
+        early, late = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
+        here, there = (early, late) if excess > 0 else (late, early)
+        for _ in range(abs(excess)):
+            found[here] |= found[there].copy()
+    return found
+
+
 def erode(mask: np.ndarray, radius: Sequence[int]) -> np.ndarray:
     """Shrink `mask` by a box; the array's own border erodes nothing."""
     return ~dilate(~mask, radius)

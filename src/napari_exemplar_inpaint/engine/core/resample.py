@@ -63,6 +63,10 @@ def _along_axis(
     index: np.ndarray,
     weight: np.ndarray,
 ) -> None:
+    """Resample the middle axis of `source`, a flat ``(outer, length, inner)``, into the flat `out`.
+
+    `index` and `weight` are ``(output, tap)``, with the taps in fours.
+    """
     size, count = index.shape
     for a in range(outer):
         for m in range(size):

@@ -167,6 +167,10 @@ def _shrink_finite(array: np.ndarray, taps: Sequence[Taps | None]) -> np.ndarray
 def _spread(
     distance: np.ndarray, points: np.ndarray, offsets: np.ndarray, lengths: np.ndarray
 ) -> None:
+    """Lower the flat `distance` at `points` in two chamfer sweeps.
+
+    `points` is ``(point,)``, rising. `offsets` and `lengths` are ``(neighbour,)``, in scan order.
+    """
     half = len(offsets) // 2
     for sweep in range(2):
         for n in range(len(points)):

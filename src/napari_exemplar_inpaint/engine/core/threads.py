@@ -77,10 +77,5 @@ class ThreadPool:
         return results
 
     def worth(self, size: int, least: int) -> "ThreadPool":
-        """Give this threads for work of at least that size, and otherwise the caller alone."""
+        """Give these threads for work of at least that size, and otherwise the caller alone."""
         return self if size >= least else ThreadPool(1, self.check)
-
-    def both(self, first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:
-        """Return ``first(), second()``."""
-        results: list[Any] = self.map(lambda task: task(), [first, second])
-        return results[0], results[1]

@@ -5,12 +5,15 @@ are generic LLVM vectors: any CPU runs them, in one or several instructions.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+Vector: TypeAlias = Any
+"""`LANES` floats; such a value exists only inside a kernel."""
 
 LANES = 8
 _LLVM = ir.VectorType(ir.FloatType(), LANES)

@@ -2,13 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.canvas import Canvas
 from ..core.compiling import part
-from ..core.vectors import LANES, add, fma, load, magnitude, multiply, root, splat, subtract, total
+from ..core.vectors import (
+    LANES,
+    Vector,
+    add,
+    fma,
+    load,
+    magnitude,
+    multiply,
+    root,
+    splat,
+    subtract,
+    total,
+)
 
 BATCH = 4
 """Exemplars compared with a patch at once, so that they wait for memory together."""
@@ -88,8 +100,8 @@ def tabulate(canvas: Canvas, patch: Patch, metric: Metric) -> tuple[Table, int |
 
 @part
 def _add_errors(
-    sums: Any, data: np.ndarray, weights: np.ndarray, group: int | None, k: int, a: int, b: int
-) -> Any:
+    sums: Vector, data: np.ndarray, weights: np.ndarray, group: int | None, k: int, a: int, b: int
+) -> Vector:
     """Add to a vector of `sums` the errors of the table's vector `k`, at `a` against `b`."""
     d = subtract(load(data, a), load(data, b))
     squares = multiply(d, d)

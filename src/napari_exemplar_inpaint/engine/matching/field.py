@@ -1,24 +1,28 @@
 """The nearest-neighbour field of one level: search for it, vote with it, hand it down."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.canvas import Canvas
-from ..core.resample import resample, window
 from ..core.threads import ThreadPool, spans
 from ..core.vectors import LANES
 from . import patchmatch, voting
 from .distance import Metric, Patch, tabulate
-from .patchmatch import JUMP_ROWS, PENALTY_UNIT, Matches, PixelWeights, Space, Sweep
+from .exemplars import Reach, find_exemplars
+from .patchmatch import JUMP_ROWS, Matches, PixelWeights, Space, Sweep
 
-_PATIENCE = int(os.environ.get("PAT", 2))  # passes without a gain after which a target is settled
+_PATIENCE = 2  # passes without a gain after which a target is settled
+# A patch centred in the hole is mostly estimate. It decides what grows there, and keeps changing.
+_INNER_SETTLING = 0.25
+# In real images a patch's likeliest matches lie close by, so each pass tries a few there.
+_NEARBY_TRIES = 2
+_NEARBY_RADIUS = 4  # in patch sides
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchOptions:
     """Which exemplars a field considers.
 
     Attributes
@@ -28,27 +32,17 @@ class Search:
     near_factor, near_term
         An exemplar ``r`` pixels away costs ``distance * (1 + near_factor * r) + near_term * r``.
     reach
-        How far, per axis, a feature looks beyond its own pixel.
-    scarce
-        Partly known patches serve too when the whole ones are fewer than this share of the pixels
-        that may be copied. With no whole one they always do.
-    rim
-        If given, only patches centred within so many pixels of the hole are matched.
-    sparse_votes
-        Whether only every other patch that covers a pixel votes on it, as on a chessboard.
+        The first and the last step, per axis, from a pixel to those that its features read.
     settling
         A target is settled when its searches gain less than this share of its cost, until the
-        image changes its cost by as much. With zero, every target is searched in every pass.
+        image changes its cost by as much; less for one centred in the hole. With zero, every target
+        is searched in every pass.
     """
 
     queue: int = 1
     near_factor: float = 0.0
     near_term: float = 0.0
-    reach: tuple[int, ...] = (0, 0, 0)
-    scarce: float = 0.1
-    rim: int | None = None
-    sparse_votes: bool = False
-    coherence: float = 0.0
+    reach: Reach = ((0, 0, 0), (0, 0, 0))
     settling: float = 0.0
 
 
@@ -74,12 +68,13 @@ class Field:
         patch: Patch,
         metric: Metric,
         threads: ThreadPool,
-        search: Search | None = None,
+        search: SearchOptions | None = None,
     ) -> None:
-        search = search or Search()
+        search = search or SearchOptions()
         self.canvas, self.patch, self.threads = canvas, patch, threads
-        touching = np.add(patch.radius, search.reach)
-        self.targets = canvas.around_hole(np.minimum(touching, search.rim or touching).tolist())
+        radius = np.array(patch.radius)
+        touching = canvas.readers(canvas.in_hole, np.add(search.reach, [-radius, radius]))
+        self.targets = np.flatnonzero(touching & canvas.valid)
         self.slots = canvas.slots(self.targets)
         shape = (len(self.targets) + 1, search.queue)
         self._matches = Matches(
@@ -92,7 +87,9 @@ class Field:
         )
         self.shift, self.cost, self.error = (array[:-1] for array in self._matches[:3])
         self._all = np.arange(len(self.targets))
-        self.source, self.grades, partial = _exemplars(canvas, patch, search)
+        self.source, self.grades, partial = find_exemplars(canvas, patch, search.reach)
+        # Partly known exemplars change with the fill, so a target can't tell that it has settled.
+        settling = 0 if partial else search.settling
         self._space = Space(
             canvas.data,
             canvas.features,
@@ -104,19 +101,17 @@ class Field:
             _places(canvas),
             np.float32(search.near_factor),
             np.float32(search.near_term),
-            np.float32(search.settling),
-            _PATIENCE if search.settling else 1 << 30,
+            np.where(canvas.in_hole[self.targets], _INNER_SETTLING * settling, settling).astype(
+                np.float32
+            ),
+            _PATIENCE if settling else 1 << 30,
         )
         steps, shares = patch.lay_out(canvas)
-        # Each row of a patch has an odd length, so every other pixel makes a chessboard.
-        voters = slice(len(steps) // 2 % 2, None, 2) if search.sparse_votes else slice(None)
-        steps, shares = steps[voters].copy(), shares[voters].copy()
         self.voters = voting.Voters(
             self.slots, self._matches.shift, steps, shares, self.source, partial
         )
         self._table, self._group = tabulate(canvas, patch, metric)
         self._passes = 0
-        self._bar = 1 - max(search.coherence, search.settling)
         self.set_pixel_weights(canvas.valid)
 
     def set_pixel_weights(
@@ -171,32 +166,34 @@ class Field:
         """Run PatchMatch on the canvas as it is now. No match gets worse.
 
         The random search starts at `radius` (the whole canvas if ``None``) and halves at each
-        try; `draws` more tries go anywhere. `active` picks the targets to search for. The
-        passes end early when one lowers the total cost by less than the share `enough`.
+        try. A few more tries stay near the target, and `draws` go anywhere. `active` picks the
+        targets to search for. The passes end early when one lowers the total cost by less than
+        the share `enough`.
         """
         scene = self.canvas.scene
         radius = max(scene.shape) if radius is None else radius
         halvings = 0.5 ** np.arange(int(np.log2(radius) + 1) if radius >= 1 else 0)
-        radii = np.ceil(radius * halvings[:, None] / scene.steps - 1e-9)
+        nearby = [_NEARBY_RADIUS * (2 * max(self.patch.radius) + 1)] * _NEARBY_TRIES
+        radii = np.ceil(np.append(nearby, radius * halvings)[:, None] / scene.steps - 1e-9)
         radii = np.minimum(radii, np.subtract(scene.shape, 1)).astype(np.int64)
         chosen = self._all if active is None else np.flatnonzero(active)
         self._run(patchmatch.rescore, chosen, self._passes)
         jumps = np.empty((JUMP_ROWS, len(radii)), np.int32)
         cost = self.cost[chosen, 0].sum(dtype=np.float64)
-        for _ in range(passes):
-            seed = np.uint64(rng.integers(1 << 63))
-            patchmatch.draw_jumps(radii, self.canvas.strides, seed, jumps)
-            self._sweep(chosen, jumps, draws, self._bar, seed)
+        for index in range(passes):
+            seed = int(rng.integers(1 << 63))
+            patchmatch.draw_jumps(radii, self.canvas.strides, np.uint64(seed), jumps)
+            self._sweep(chosen, jumps, draws, seed)
             cost, before = self.cost[chosen, 0].sum(dtype=np.float64), cost
-            if enough and cost >= (1 - enough) * before:
+            # Matches spread one way in a pass, so it takes two to show that none is left to spread.
+            if enough and index and cost >= (1 - enough) * before:
                 break
 
     def search_exactly(self) -> None:
         """Compare every target with every exemplar."""
         self.rescore()
         self._matches.unsettled[:] = self._passes
-        no_jumps = np.zeros((JUMP_ROWS, 0), np.int32)
-        self._sweep(self._all, no_jumps, len(self._space.pool), 1, np.uint64(0), most=64)
+        self._sweep(self._all, np.zeros((JUMP_ROWS, 0), np.int32), len(self._space.pool), most=64)
 
     def draw(self, rng: np.random.Generator, first: int) -> float:
         """Put random exemplars in every queue from place `first` on, and measure all places.
@@ -217,11 +214,12 @@ class Field:
         chosen: np.ndarray,
         jumps: np.ndarray,
         draws: int,
-        bar: float,
-        seed: np.uint64,
+        seed: int = 0,
         most: int = 1 << 14,
     ) -> None:
-        plan = Sweep(self._passes, jumps, draws, np.float32(bar), seed, self._matches.shift.copy())
+        """Make one pass over the `chosen` targets; the arguments are those of a `Sweep`."""
+        before = self._matches.shift.copy()
+        plan = Sweep(self._passes, jumps, _NEARBY_TRIES, draws, np.uint64(seed), before)
         self._run(patchmatch.sweep, chosen, plan, jumps.shape[1] + draws, most)
         self._passes += 1
 
@@ -273,17 +271,15 @@ class Field:
         self.threads.map(count, spans(len(at), 6000, self._band))
         return out[:, : canvas.features], totals
 
-    def best(
-        self, scores: np.ndarray | None = None, points: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Find, for each of `points`, the target of highest score among those that cover it.
+    def best(self, scores: np.ndarray | None = None) -> np.ndarray:
+        """Find, for each pixel of the hole, the target of highest score among those that cover it.
 
-        By default the points are the hole, and the best target is the one with the lowest cost.
+        By default the best target is the one with the lowest cost.
         """
         if scores is None:
             scores = 1 / (self.cost[:, 0] + np.float32(1e-12))
         padded = np.append(scores * (self.shift[:, 0] != 0), 0).astype(np.float32)
-        hole = self.canvas.hole if points is None else points
+        hole = self.canvas.hole
         out = np.empty(len(hole), np.int64)
         self.threads.map(
             lambda span: voting.best(self.voters, padded, hole[slice(*span)], out[slice(*span)]),
@@ -305,38 +301,6 @@ class Field:
                 self.shift[:, place], coarse._matches.cost[rows, place], np.inf
             )
             self.error[:, place] = coarse._matches.error[rows, place]
-
-
-def _exemplars(canvas: Canvas, patch: Patch, search: Search) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Give the pixels that may be copied, each centre's grade, and whether some are partial."""
-    source = canvas.source
-    if any(search.reach):
-        clean = source & ~canvas.near(canvas.pad(canvas.scene.hole), search.reach)
-        source = _clear_of_void(canvas, clean if clean.any() else source, patch, search.reach)
-    whole = ~canvas.near(~source, patch.radius)
-    if np.count_nonzero(whole) > search.scarce * np.count_nonzero(source):
-        return source, whole.view(np.uint8), False
-    # What such a patch lacks is compared at its present estimate, but never copied.
-    boxes = [window(n, np.ones(2 * r + 1)) for n, r in zip(canvas.shape, patch.radius, strict=True)]
-    lacking = resample(~source.reshape(canvas.shape), boxes).reshape(-1)
-    return source, ((1.5 + 2 * PENALTY_UNIT * lacking) * source).astype(np.uint8), True
-
-
-def _clear_of_void(
-    canvas: Canvas, source: np.ndarray, patch: Patch, reach: tuple[int, ...]
-) -> np.ndarray:
-    """Leave out the pixels whose features read beyond the window, or into unmeasured pixels.
-
-    A difference is zero there, so such exemplars look smooth and would win over real texture.
-    Along an axis too short to spare them, as across a few planes, they stay.
-    """
-    void, enough = ~canvas.valid, np.count_nonzero(~canvas.near(~source, patch.radius)) / 8
-    for axis in reversed(canvas.scene.axes):
-        wider = canvas.near(void, [r * (k == axis) for k, r in enumerate(reach)])
-        if np.count_nonzero(~canvas.near(~source | wider, patch.radius)) >= enough:
-            void = wider
-    clear = source & ~void
-    return clear if 8 * np.count_nonzero(clear) >= np.count_nonzero(source) else source
 
 
 def _places(canvas: Canvas) -> np.ndarray:

@@ -12,9 +12,8 @@ import numpy as np
 from ..core.compiling import kernel, part
 from ..core.vectors import LANES, add, load, multiply, splat, store, total
 from .distance import BATCH, Table, any_below, batch_distances, patch_distance
+from .exemplars import PENALTY_UNIT
 
-PENALTY_UNIT = 32
-"""An exemplar of grade ``g`` has its distances multiplied by ``1 + (g - 1) / PENALTY_UNIT``."""
 _ONE = np.uint64(1)  # unsigned indices spare numba its check for negative ones
 JUMP_ROWS = 256
 """Sets of random steps that a pass draws; each target takes one of them."""
@@ -35,7 +34,7 @@ class Space(NamedTuple):
     places: np.ndarray  # (axis, coordinate): position, to measure how far an exemplar is
     near_factor: np.float32
     near_term: np.float32
-    settling: np.float32  # the share of a cost under which a change doesn't count
+    settling: np.ndarray  # (target,): the share of its cost under which a change doesn't count
     patience: int  # passes without a gain after which a target is settled
 
 
@@ -64,9 +63,9 @@ class Sweep(NamedTuple):
     """What one pass over the targets tries."""
 
     number: int  # even passes run forwards, and odd ones backwards
-    jumps: np.ndarray  # (JUMP_ROWS, try): random steps from the best match, ever shorter
+    jumps: np.ndarray  # (JUMP_ROWS, try): random steps
+    nearby: int  # how many of the first jumps start from the target; the rest, from its match
     draws: int  # tries from the whole pool; all of it, in order, if it has no more
-    bar: np.float32  # a random find must cost less than this share of the match it replaces
     seed: np.uint64
     before: np.ndarray  # the shifts before this pass
 
@@ -160,7 +159,7 @@ def _note_gain(
     """Record that pass `number` changed a queue whose last cost was `worst`."""
     now = matches.cost[i, _length(queue) - 1]
     matches.changed[i], matches.searched_cost[i] = number, now
-    settled = now > (np.float32(1) - space.settling) * worst
+    settled = now > (np.float32(1) - space.settling[i]) * worst
     matches.unsettled[i] = matches.unsettled[i] if settled else number + 1
 
 
@@ -221,19 +220,22 @@ def rescore(
                 distance = patch_distance(space.data, table.starts, weights, group, a, b)
                 _enqueue(space, matches, queue, i, steps[place], distance)
         now, then = cost[i, _length(queue) - 1], matches.searched_cost[i]
-        if not abs(now - then) <= space.settling * min(now, then):
+        if not abs(now - then) <= space.settling[i] * min(now, then):
             matches.unsettled[i], matches.searched_cost[i] = number, now
 
 
 @part
-def _list_random(space: Space, plan: Sweep, i: np.uint64, best: int, steps: np.ndarray) -> int:
-    """List in `steps` exemplars around the `best` match and from the whole pool; count them."""
-    target, count = space.targets[i], np.uint64(0)
+def _list_random(
+    space: Space, matches: Matches, plan: Sweep, i: np.uint64, steps: np.ndarray
+) -> int:
+    """List in `steps` exemplars near the target, near its match, and anywhere; count them."""
+    target, count, best = space.targets[i], np.uint64(0), np.int64(matches.shift[i, 0])
     bits, pool = _mix(plan.seed + i), np.uint64(len(space.pool))
     row = bits % np.uint64(JUMP_ROWS)
     for k in range(plan.jumps.shape[1]):
-        steps[count] = step = best + plan.jumps[row, k]
+        steps[count] = step = best * (k >= plan.nearby) + plan.jumps[row, k]
         count += np.uint64(_is_exemplar(space, target, step) & (step != best))
+    bits = _mix(bits)
     # A target without a match gets two more draws, side by side: one may be the target itself.
     pick = np.uint64(0)
     for k in range(min(plan.draws + 2 * (best == 0), len(space.pool))):
@@ -274,13 +276,13 @@ def _search_randomly(
     plan: Sweep,
 ) -> None:
     target, features = space.targets[i], space.features
-    end = _list_random(space, plan, i, np.int64(matches.shift[i, 0]), steps) - 1
+    end = _list_random(space, matches, plan, i, steps) - 1
     for first in range(0, end + 1, BATCH):
         # The last try fills a short batch up.
         p, q = steps[np.uint64(first)], steps[np.uint64(min(first + 1, end))]
         r, s = steps[np.uint64(min(first + 2, end))], steps[np.uint64(min(first + 3, end))]
         worst = matches.cost[i, _length(queue) - 1]
-        limits = _limits(space, target, (p, q, r, s), plan.bar * worst)
+        limits = _limits(space, target, (p, q, r, s), worst)
         moves = p * features, q * features, r * features, s * features
         found = batch_distances(
             space.data, table.starts, weights, group, target * features, moves, limits
@@ -337,6 +339,10 @@ def sweep(
                 continue
             for place in range(_length(queue)):
                 step = np.int64(shift[j, place] if inside else plan.before[j, place])
+                # A shift that leads to another target goes on to that one's match. Otherwise a
+                # shift that suits a whole pattern would stop where it meets the hole again.
+                via = np.uint64(space.slots[min(np.uint64(target + step), last_pixel)])
+                step += plan.before[via, 0] * (step != 0)
                 if _is_queued(shift, queue, i, step) | (not _is_exemplar(space, target, step)):
                     continue
                 if pixel_weights.uneven[i] and not weighed:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..core.compiling import kernel
 from ..core.resample import resample, window
 from ..core.scene import Scene
 
@@ -42,37 +41,3 @@ def texture_features(scene: Scene, side: int) -> np.ndarray:
     )
     features[~scene.known] = 0
     return features
-
-
-@kernel
-def _sum_differences(
-    grey: np.ndarray, known: np.ndarray, halve: np.ndarray, out: np.ndarray
-) -> None:
-    """Sum and count, per coarse pixel, the absolute differences between known neighbours."""
-    depth, height, width = grey.shape
-    for z in range(depth):
-        for y in range(height):
-            here, there, sums = grey[z, y], known[z, y], out[z >> halve[0], y >> halve[1]]
-            for axis in range(3):
-                dz, dy, dx = int(axis == 0), int(axis == 1), int(axis == 2)
-                if z + dz < depth and y + dy < height:
-                    beside, also = grey[z + dz, y + dy, dx:], known[z + dz, y + dy, dx:]
-                    for x in range(width - dx):
-                        both, at = np.float32(there[x] & also[x]), np.uint64(x >> halve[2])
-                        sums[at, 0] += both * abs(beside[x] - here[x])
-                        sums[at, 1] += both
-
-
-def roughness(fine: Scene, coarse: Scene) -> np.ndarray:
-    """Average the absolute differences of a level around each pixel of one half its size."""
-    sums = np.zeros((*coarse.shape, 2), np.float32)
-    _sum_differences(intensity(fine), fine.known, np.int64(np.greater(coarse.ratio, 1)), sums)
-    box = np.ones(3)
-    sums = resample(
-        sums,
-        [
-            window(n, box) if s < 1.5 else None
-            for n, s in zip(coarse.shape, coarse.steps, strict=True)
-        ],
-    )
-    return (sums[..., 0] * coarse.known / np.maximum(sums[..., 1], np.float32(1e-6)))[..., None]

@@ -32,8 +32,9 @@ def mean(
 ) -> None:
     """Write the weighted mean of the votes at `points`, and the sum of their weights.
 
-    `shift` and `weights` are ``(place, patch)``, and the rows of `out` are whole vectors. A point
-    without votes keeps its value.
+    `shift` and `weights` are ``(place, patch)``, and `data` is a canvas's. `points` and `totals`
+    are ``(point,)``, and `out` is ``(point, feature)`` with rows of whole vectors. A point without
+    votes keeps its value.
     """
     queue, width = len(shift), out.shape[1]
     for n in range(len(points)):
@@ -61,7 +62,10 @@ def mean(
 
 @kernel
 def best(voters: Voters, scores: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    """Write, for each point, the covering patch with the highest score times share."""
+    """Write, for each point, the covering patch with the highest score times share.
+
+    `scores` is ``(patch,)``; `points` and `out` are ``(point,)``.
+    """
     for n in range(len(points)):
         point = points[n]
         winner, highest = voters.slots[point], np.float32(0)
@@ -74,3 +78,13 @@ def best(voters: Voters, scores: np.ndarray, points: np.ndarray, out: np.ndarray
             winner = patch if score > highest else winner
             highest = max(score, highest)
         out[n] = winner
+
+
+def percentile_weights(distances: np.ndarray) -> np.ndarray:
+    """Weigh squared distances with σ at their 75th percentile (Newson et al. 2017, 4)."""
+    finite = distances[np.isfinite(distances)]
+    if not len(finite):
+        return np.zeros(distances.shape, np.float32)
+    rank = 3 * (len(finite) - 1) // 4
+    scale = np.partition(finite, rank)[rank] + np.float32(1e-6)
+    return np.exp(-np.minimum(distances / (2 * scale), np.float32(40)))

@@ -46,6 +46,12 @@ def reach(filters: Sequence[Filter]) -> tuple[int, ...]:
     return tuple(np.abs(np.concatenate([f.moves for f in filters])).max(axis=0).tolist())
 
 
+def extent(filters: Sequence[Filter]) -> tuple[list[int], list[int]]:
+    """Find the first and the last step, per axis, from a site to the pixels that filters read."""
+    moves = np.concatenate([f.moves for f in [IDENTITY, *filters]])
+    return moves.min(axis=0).tolist(), moves.max(axis=0).tolist()
+
+
 class Stencil(NamedTuple):
     """Several filters on one canvas, one after another."""
 

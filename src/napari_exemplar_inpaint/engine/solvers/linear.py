@@ -20,7 +20,7 @@ class Term(NamedTuple):
     wanted: np.ndarray | float  # (site, channel)
 
 
-class System(NamedTuple):
+class NormalEquations(NamedTuple):
     """The normal equations for the change of each hole pixel, one row of a stencil per pixel."""
 
     entries: np.ndarray  # (pixel, stencil)
@@ -42,7 +42,7 @@ def _add_term(
     right: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Add one filter's share to `entries` and `right`, which are as in a `System`.
+    """Add one filter's share to `entries` and `right`, which are as in a `NormalEquations`.
 
     `slots` and `valid` are ``(pixel,)``; `steps`, `taps` and `scratch` ``(tap,)``, the site's own
     first; `pairs` ``(tap, tap)``, a place in the stencil; `weight` ``(site,)``; and `residual`
@@ -66,12 +66,11 @@ def _add_term(
                 right[n, channel] += factor * residual[row, channel]
 
 
-class Equations:
+class Assembler:
     """Builds the normal equations (Reshniak et al. 2020, 3.9) of some filters, again and again.
 
     `sites` are the pixels at which the terms are given: all those within the filters' reach of the
-    hole. The canvas's margin must be twice that reach. The columns count `among` these pixels,
-    by default the hole.
+    hole. The canvas's margin must be twice that reach.
     """
 
     def __init__(
@@ -79,7 +78,6 @@ class Equations:
         canvas: Canvas,
         sites: np.ndarray,
         filters: Sequence[Filter],
-        among: np.ndarray | None = None,
     ) -> None:
         self._canvas, self._slots, hole = canvas, canvas.slots(sites), canvas.hole
         taps = [_site_first(each, canvas) for each in filters]
@@ -88,11 +86,11 @@ class Equations:
         self._taps = [
             (*pair, np.searchsorted(stencil, span)) for pair, span in zip(taps, spans, strict=True)
         ]
-        self._columns = canvas.slots(hole if among is None else among).take(hole[:, None] + stencil)
+        self._columns = canvas.slots(hole).take(hole[:, None] + stencil)
 
     def assemble(
         self, weights: Sequence[np.ndarray | float], residuals: Sequence[np.ndarray]
-    ) -> System:
+    ) -> NormalEquations:
         """Take, per filter, a weight per site and the wanted change as ``(site, channel)``."""
         canvas, (sites, channels) = self._canvas, residuals[0].shape
         entries, right = np.zeros(self._columns.shape), np.zeros((len(canvas.hole), channels))
@@ -103,7 +101,7 @@ class Equations:
         # A hole that void cuts off has no unique fill; this keeps it as it is.
         diagonal = entries[:, entries.shape[1] // 2]
         diagonal += 1e-15 * diagonal + 1e-20
-        return System(entries, self._columns, right)
+        return NormalEquations(entries, self._columns, right)
 
 
 def assemble(
@@ -111,11 +109,10 @@ def assemble(
     sites: np.ndarray,
     terms: Sequence[Term],
     channels: int,
-    among: np.ndarray | None = None,
-) -> System:
-    """Build the `Equations` of the terms once, for the canvas's first `channels` features."""
+) -> NormalEquations:
+    """Build the `Assembler` of the terms once, for the canvas's first `channels` features."""
     residuals = [term.wanted - respond(canvas, term.filter, sites, channels) for term in terms]
-    equations = Equations(canvas, sites, [term.filter for term in terms], among)
+    equations = Assembler(canvas, sites, [term.filter for term in terms])
     return equations.assemble([term.weight for term in terms], residuals)
 
 
@@ -144,9 +141,6 @@ def _descend(
     size = tiny
     for n in range(count):
         value = load(residual, n * LANES)
-        for k in range(width if len(solution) > count + 1 else 0):  # the values beyond the hole
-            value = fma(splat(-entries[n, k]), load(solution, columns[n, k] * LANES), value)
-        store(residual, n * LANES, value)
         size = fma(value, multiply(value, splat(1 / entries[n, width // 2])), size)
     for _ in range(iterations):
         first = max(first, total(size))
@@ -173,21 +167,18 @@ def _descend(
 
 
 def solve_roughly(
-    system: System, tolerance: float = 1e-2, iterations: int = 60, beyond: np.ndarray | None = None
+    system: NormalEquations, tolerance: float = 1e-2, iterations: int = 60
 ) -> np.ndarray:
     """Run a few conjugate-gradient steps in single precision, on eight channels at once.
 
-    That is enough where every pixel is near known ones or attached to a wanted value. If the
-    columns go on past the hole's pixels, `beyond` gives the fixed change at those.
+    That is enough where every pixel is near known ones or attached to a wanted value.
     """
-    count = len(system.entries)
-    beyond = system.right[:0] if beyond is None else beyond
+    count, channels = system.right.shape
     entries = system.entries.astype(np.float32, copy=False)
-    change = np.empty((count, beyond.shape[1]), np.float32)
-    for first in range(0, beyond.shape[1], LANES):
+    change = np.empty((count, channels), np.float32)
+    for first in range(0, channels, LANES):
         lanes = slice(first, first + LANES)
-        work = np.zeros((4, count + len(beyond) + 1, LANES), np.float32)
-        paste(work[0, count:-1], beyond[:, lanes])
+        work = np.zeros((4, count + 1, LANES), np.float32)
         paste(work[1, :count], system.right[:, lanes])
         _descend(entries, system.columns, work, tolerance, iterations)
         paste(change[:, lanes], work[0, :count, : change[:, lanes].shape[1]])
@@ -208,7 +199,7 @@ def minimise(
 
 
 def solve(
-    canvas: Canvas, system: System, tolerance: float, check: Callable[[], None]
+    canvas: Canvas, system: NormalEquations, tolerance: float, check: Callable[[], None]
 ) -> np.ndarray:
     """Give the change of the hole, as ``(pixel, channel)``, by multigrid. It uses `system` up."""
     from . import multigrid  # SciPy's sparse solvers are slow to import

@@ -27,7 +27,11 @@ def _relax(
     x: np.ndarray,
     backwards: bool,
 ) -> None:
-    """Do one Gauss-Seidel sweep."""
+    """Do one Gauss-Seidel sweep on `x`.
+
+    `starts`, `columns` and `entries` are a CSR matrix. `inverse`, one over its diagonal, and
+    `right` and `x` are ``(unknown,)``.
+    """
     for n in range(len(x)):
         row = len(x) - 1 - n if backwards else n
         residual = right[row]
@@ -175,7 +179,7 @@ def solve(
     tolerance: float,
     check: Check,
 ) -> np.ndarray:
-    """Solve, and use up, a `linear.System` whose unknowns lie at `coordinates`."""
+    """Solve, and use up, a `linear.NormalEquations` whose unknowns lie at `coordinates`."""
     check()
     matrix = as_matrix(entries, columns, len(entries))
     cycle = Cycle(matrix, coordinates, check)

@@ -10,7 +10,7 @@ from ..shared.parameters import iterations, parameter, patch_size, settling, tol
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Method):
+class CommonFields(Method):
     """The fields that all four methods have."""
 
     patch_size: int = patch_size(7)
@@ -153,7 +153,7 @@ def intensity_weight(default: float) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GradientOptions(Options):
+class GradientFields(CommonFields):
     """The further fields of the two methods that copy gradients."""
 
     intensity_weight: float = intensity_weight(0.1)

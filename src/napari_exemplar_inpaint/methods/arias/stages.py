@@ -6,19 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from ...engine.core.canvas import Canvas
-from ...engine.core.morphology import dilate
 from ...engine.core.scene import Scene
 from ...engine.matching.distance import Metric, Patch
-from ...engine.matching.field import Field, Search
+from ...engine.matching.field import Field, SearchOptions
 from ...engine.solvers import filters, linear
-from ..newson import percentile_weights
 from ..shared import starts
 from ..shared.base import Inpainted, Run
 from ..shared.multiscale import Stage
 from . import gradient_medians, medians
-from .options import GradientOptions, Options
+from .options import CommonFields, GradientFields
 
 _COOLING = 500  # the fall of h in an annealing, as in Arias et al. 2012, figure 8.10
+_REFINING_RADIUS = 8  # pixels around an inherited match
 _DRAWS = 16  # random exemplars per patch that stand for all those beyond its queue
 
 
@@ -29,7 +28,7 @@ class Means(Stage):
     """
 
     def __init__(
-        self, method: Options, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+        self, method: CommonFields, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
     ) -> None:
         self.method, self.coarsest, self.selectivity = method, coarsest, method.selectivity
         self.schedule = np.zeros(0)
@@ -38,10 +37,10 @@ class Means(Stage):
             self.schedule = np.geomspace(method.anneal_from, end, method.anneal_steps)
         self.iterations, self.tolerance = len(self.schedule) + method.iterations, method.tolerance
         queue = method._queue if coarsest or method.selectivity else method.neighbours or 1
-        self.options = Search(
+        self.options = SearchOptions(
             queue,
             near_term=method.distance_penalty,
-            reach=self.reach(scene),
+            reach=filters.extent(self.features(scene)),
             settling=method.settling,
         )
         metric = self.metric(scene)
@@ -61,9 +60,9 @@ class Means(Stage):
         """Give the patch error, as a mean over the channels."""
         return Metric([1 / scene.channels] * scene.channels)
 
-    def reach(self, scene: Scene) -> tuple[int, ...]:
-        """Say how far the features look beyond their own pixel."""
-        return (0, 0, 0)
+    def features(self, scene: Scene) -> list[filters.Filter]:
+        """Give the filters whose responses are compared beside the values."""
+        return []
 
     def _confidence(self) -> np.ndarray:
         canvas, floor = self.canvas, self.method.confidence_floor
@@ -82,7 +81,7 @@ class Means(Stage):
         elif self.method.start == "onion":
             starts.smooth(canvas)
             self.refresh()
-            starts.onion(self.field, self.run.rng, percentile_weights)
+            starts.onion(self.field, self.run.rng)
         else:
             getattr(starts, self.method.start)(canvas)
 
@@ -94,8 +93,8 @@ class Means(Stage):
             nearest.search_exactly()
         else:
             # Inherited matches are about right; a coarse level has none and is cheap to search.
-            radius = None if self.coarsest else 8
-            nearest.search(self.run.rng, self.method.passes, radius, draws=1, enough=0.01)
+            radius, draws = (None, 1) if self.coarsest else (_REFINING_RADIUS, 0)
+            nearest.search(self.run.rng, self.method.passes, radius, draws=draws, enough=0.01)
         queue = nearest.shift.shape[1]
         self._multiplicity = np.ones(queue)
         if cooling and self._sampled:
@@ -159,10 +158,10 @@ class Poisson(Means):
     The features are the channels, then each channel's gradient.
     """
 
-    method: GradientOptions
+    method: GradientFields
 
     def __init__(
-        self, method: Options, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+        self, method: CommonFields, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
     ) -> None:
         super().__init__(method, scene, patch, run, coarsest)
         self.slopes = filters.gradient(scene)
@@ -171,8 +170,8 @@ class Poisson(Means):
         self._differentiate(np.flatnonzero(self.canvas.valid))
 
     @cached_property
-    def _equations(self) -> linear.Equations:
-        return linear.Equations(self.canvas, self.sites, [filters.IDENTITY, *self.slopes])
+    def _equations(self) -> linear.Assembler:
+        return linear.Assembler(self.canvas, self.sites, [filters.IDENTITY, *self.slopes])
 
     def _shares(self, scene: Scene) -> tuple[list[float], float]:
         """Give the search's weights of the channels, and of each channel's gradient."""
@@ -184,11 +183,8 @@ class Poisson(Means):
         values, slope = self._shares(scene)
         return Metric(values + [slope] * len(scene.axes) * scene.channels)
 
-    def reach(self, scene: Scene) -> tuple[int, ...]:
-        reach = filters.reach(filters.gradient(scene))
-        clear = np.count_nonzero(scene.source & ~dilate(scene.hole, reach))
-        # Where nearly every pixel touches the hole, gradients that rest on the estimate must do.
-        return reach if 2 * clear >= np.count_nonzero(scene.source) else (0, 0, 0)
+    def features(self, scene: Scene) -> list[filters.Filter]:
+        return filters.gradient(scene)
 
     def _columns(self, index: int) -> slice:
         """Find the features that hold one of the `slopes`, for every channel."""
@@ -223,7 +219,7 @@ class GradientMedians(Poisson):
     """Squared differences of values and norms of those of gradients; the update solves (19)."""
 
     def __init__(
-        self, method: Options, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
+        self, method: CommonFields, scene: Scene, patch: Patch, run: Run, coarsest: bool = True
     ) -> None:
         super().__init__(method, scene, patch, run, coarsest)
         self.grid = gradient_medians.grid(self.canvas)

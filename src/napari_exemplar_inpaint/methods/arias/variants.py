@@ -16,11 +16,11 @@ from ..shared.multiscale import descend, thickness
 from . import mirrors, stages
 from .colour import Lab
 from .gradient_medians import VOTES_PER_SITE
-from .options import GradientOptions, Options, intensity_weight
+from .options import CommonFields, GradientFields, intensity_weight
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Variational(Options):
+class _Variational(CommonFields):
     citation = (
         "Arias, Facciolo, Caselles and Sapiro 2011, "
         "A Variational Framework for Exemplar-Based Image Inpainting"
@@ -90,7 +90,7 @@ class NLMedians(_Variational):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NLPoisson(_Variational, GradientOptions):
+class NLPoisson(_Variational, GradientFields):
     """Copies gradients rather than values, so that the fill follows uneven lighting and meets the
     hole's edge without a step.
     """
@@ -101,7 +101,7 @@ class NLPoisson(_Variational, GradientOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NLGradientMedians(_Variational, GradientOptions):
+class NLGradientMedians(_Variational, GradientFields):
     """Copies the median of the matching gradients. It follows uneven lighting and keeps more grain
     than NL-Poisson, but is slower.
     """

@@ -42,8 +42,7 @@ class Bank:
             for f in chosen
         ]
         self._blurs = {}
-        moves = np.concatenate([f.moves for f in [filters.IDENTITY, *self.filters]])
-        self.low, self.high = moves.min(axis=0), moves.max(axis=0)
+        self.low, self.high = np.array(filters.extent(self.filters))
         self.spectrum = power(scene, self.filters)
         for axis in scene.axes if scale else ():
             sigma = scale / scene.steps[axis]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import ArrayLike
 from ...engine.core.scene import Scene, pyramid
-from ...engine.matching.field import Search
+from ...engine.matching.field import SearchOptions
 from ..shared.base import Guide, Inpainted, Method, Run
 from ..shared.edges import drawn_lines, edge_weights, edges_field
 from ..shared.multiscale import descend, thickness
@@ -169,7 +169,7 @@ class FeatureDriven(Method):
             conductance = partial(edge_weights, finest=scene, points=lines, reach=self.edge_reach)
 
         def make_stage(level: Scene) -> FeatureStage:
-            search = Search(near_factor=self.prefer_near, settling=self.settling)
+            search = SearchOptions(near_factor=self.prefer_near, settling=self.settling)
             stage = FeatureStage(level, models, self.patch_size, search, conductance, run)
             stage.iterations, stage.tolerance = self.iterations, self.tolerance
             stage.peels = self.levels is None and lines is None and len(scenes) < levels

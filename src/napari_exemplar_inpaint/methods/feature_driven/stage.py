@@ -6,12 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...engine.core.canvas import Canvas
-from ...engine.core.morphology import dilate
 from ...engine.core.scene import Scene
 from ...engine.matching.distance import Metric, Patch
-from ...engine.matching.field import Field, Search
+from ...engine.matching.field import Field, SearchOptions
 from ...engine.solvers import filters, linear
-from ..newson import percentile_weights
 from ..shared import starts
 from ..shared.base import Inpainted, Run
 from ..shared.edges import least_within
@@ -98,7 +96,7 @@ class FeatureStage(Stage):
         scene: Scene,
         models: Sequence[Model],
         patch_size: int,
-        search: Search,
+        search: SearchOptions,
         conductance: Callable[[Canvas], np.ndarray] | None,
         run: Run,
     ) -> None:
@@ -118,10 +116,8 @@ class FeatureStage(Stage):
         self.sites = canvas.around_hole(reach.tolist())
         self.conductance = None if conductance is None else conductance(canvas)
         self.lambdas = [self._lambdas(model) for model in models]
-        clear = np.count_nonzero(scene.source & ~dilate(scene.hole, reach.tolist()))
-        # Where nearly every pixel sees the hole, features that rest on the estimate must do.
-        reach *= 4 * clear >= np.count_nonzero(scene.source)
-        search = replace(search, reach=tuple(reach.tolist()))
+        low, high = np.min([b.low for b in banks], axis=0), np.max([b.high for b in banks], axis=0)
+        search = replace(search, reach=(low.tolist(), high.tolist()))
         fields = [
             self._field(patch, weights, search, run)
             for patch, weights in zip(patches, self.lambdas, strict=True)
@@ -130,7 +126,7 @@ class FeatureStage(Stage):
         self.beta = canvas.pad(scene.guides["shares"])
         self._shares = [self.beta[field.targets, k] for k, field in enumerate(fields)]
         self.solver: Solver | None = None
-        self.equations: linear.Equations | None = None
+        self.equations: linear.Assembler | None = None
         self._derive(np.flatnonzero(canvas.valid))
 
     def _lambdas(self, model: Model) -> Weights:
@@ -155,7 +151,7 @@ class FeatureStage(Stage):
             weights[self.intensity] = weights.get(self.intensity, 0) + extra
         return weights
 
-    def _field(self, patch: Patch, weights: Weights, search: Search, run: Run) -> Field:
+    def _field(self, patch: Patch, weights: Weights, search: SearchOptions, run: Run) -> Field:
         canvas = self.canvas
         square, columns = np.zeros(canvas.features), np.zeros(canvas.features, np.int64)
         pixel_weights = [canvas.valid]
@@ -181,7 +177,7 @@ class FeatureStage(Stage):
             plain = Canvas(self.canvas.scene, self.canvas.margin)
             patch = Patch(max(field.patch.radius for field in self.fields))
             field = Field(plain, patch, Metric([1] * self.channels), self.run.threads)
-            starts.onion(field, self.run.rng, percentile_weights)
+            starts.onion(field, self.run.rng)
             self.canvas.pixels[self.canvas.hole, : self.channels] = plain.pixels[plain.hole]
         elif self.conductance is None:
             super().start()
@@ -243,7 +239,7 @@ class FeatureStage(Stage):
             chosen += bank.filters
             weights += [weight] * len(bank.filters)
             residuals += list(np.moveaxis(residual, -1, 0))
-        self.equations = self.equations or linear.Equations(canvas, self.sites, chosen)
+        self.equations = self.equations or linear.Assembler(canvas, self.sites, chosen)
         system = self.equations.assemble(weights, residuals)
         canvas.pixels[canvas.hole, : self.channels] += linear.solve_roughly(
             system, self.accuracy, 100

@@ -96,6 +96,7 @@ class OffsetMap:
 
 @kernel
 def _measure(energy: Energy, state: _State, start: int, stop: int) -> None:
+    """Write the present costs and seams of the nodes from `start` to `stop`."""
     for i in range(start, stop):
         ours = row(state.offsets, i)
         state.costs[i] = node_cost(energy, i, ours)
@@ -136,7 +137,13 @@ def _link(energy: Energy, state: _State, graph: Graph, i: int, j: int, axis: int
     """Add the seam between node `i` and the next one, `j`. The sink's side takes the offer."""
     a, b = state.slots[i], state.slots[j]
     p, q, seams = energy.points[i], energy.points[j], state.seams
-    for case in range(1, 4):
+    # Inside a piece, with one offer for both, it doesn't matter which of the two takes it.
+    alike = (a >= 0) & (b >= 0) & (row(state.offsets, i) == row(state.offsets, j))
+    alike &= row(state.offers, i) == row(state.offers, j)
+    if alike:
+        cost = seam_cost(energy, p, q, row(state.offsets, i), row(state.offers, j))
+        seams[i, axis, 1], seams[i, axis, 2], seams[i, axis, 3] = cost, cost, 0
+    for case in range(1, 1 if alike else 4):
         if (a >= 0 or not case & 2) and (b >= 0 or not case & 1):
             ours = row(state.offers, i) if case & 2 else row(state.offsets, i)
             theirs = row(state.offers, j) if case & 1 else row(state.offsets, j)
@@ -198,7 +205,10 @@ def _advance(
     nodes: np.ndarray,
     effort: int,
 ) -> None:
-    """Work through the moves from the cursor on, for about `effort` visits of a node."""
+    """Work through the moves from the cursor on, for about `effort` visits of a node.
+
+    `moves` is ``(move, 4)``: a vector, and to how many of `nodes`, ``(node,)``, it is open.
+    """
     cursor = state.cursor
     while cursor[_NEXT] < len(moves) and effort > 0:
         if not cursor[_CUTTING]:

@@ -97,14 +97,18 @@ def _outward(arc: int, side: int) -> np.uint64:
 
 @part
 def plant(graph: Graph) -> None:
-    """Start the trees, once the graph is complete."""
+    """Start the trees, once the graph is complete.
+
+    Only the sink's tree starts to grow. That finds every path too, and in a move it is the smaller
+    by far, since most nodes keep their offset.
+    """
     graph.counts[_FRONT] = graph.counts[_WAITING] = graph.counts[_CLOCK] = 0
     for node in range(graph.counts[_NODES]):
         spare = graph.terminal[node]
         graph.side[node] = SOURCE if spare > 0 else SINK if spare < 0 else FREE
         graph.parent[node] = _ROOT if spare else _NONE
         graph.depth[node], graph.stamp[node], graph.queued[node] = 1, 0, False
-        if spare:
+        if spare < 0:
             _wake(graph, node)
 
 

@@ -16,7 +16,7 @@ from ..shared.multiscale import Stage, descend, thickness
 from ..shared.parameters import parameter, patch_size
 from . import offsets as candidates
 from .expansion import BORROW, EXPAND, STEP, OffsetMap
-from .offset_energy import Weights, build_energy, mismatch, patches
+from .offset_energy import TermWeights, build_energy, mismatch, patches
 
 _COARSEST = 80 * 80  # pixels
 _THINNEST = 1.5  # depth of the hole on the coarsest level, in its pixels
@@ -163,7 +163,9 @@ class _Stage(Stage):
         # k₁ = 0.25, until a larger patch would add only weightless pixels.
         self.patch = Patch(scene.radius(size), max(math.sqrt(2), size / 8))
         self.canvas = Canvas(scene, np.maximum(self.patch.radius, 2))
-        weights = Weights(method.smoothness, method.jump_penalty, method.distance_penalty, _PULL)
+        weights = TermWeights(
+            method.smoothness, method.jump_penalty, method.distance_penalty, _PULL
+        )
         layout = scene.layout if self.coarsest else None
         self.terms = build_energy(self.canvas, self.patch, self.metric, weights, measured, layout)
         self.inherited = np.zeros((len(self.canvas.hole), 3), np.int32)

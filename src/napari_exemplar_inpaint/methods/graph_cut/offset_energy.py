@@ -1,7 +1,7 @@
 """The energy of an offset map (Liu and Caselles 2013, 2 to 6, 9 and 11)."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _LENGTH_RATE = np.float32(0.25)  # k₂ of (11)
 _UNSEEN = np.float32(300)  # the price of a source patch that is wholly unknown
 
 
-class Weights(NamedTuple):
+class TermWeights(NamedTuple):
     """What each term counts, beside the patch term."""
 
     seam: float  # λ
@@ -72,7 +72,7 @@ def build_energy(
     canvas: Canvas,
     patch: Patch,
     metric: Sequence[float],
-    weights: Weights,
+    weights: TermWeights,
     measured: np.ndarray | None = None,
     layout: np.ndarray | None = None,
 ) -> Energy:
@@ -110,10 +110,10 @@ def build_energy(
 
 
 @part
-def row(offsets: np.ndarray, index: int) -> Any:
+def row(offsets: np.ndarray, index: int) -> Offset:
     """Read one offset of an array of them."""
     at = np.uint64(index)
-    return np.int64(offsets[at, 0]), np.int64(offsets[at, 1]), np.int64(offsets[at, 2])
+    return np.int64(offsets[at, 0]), np.int64(offsets[at, 1]), np.int64(offsets[at, 2])  # type: ignore[return-value]
 
 
 @part
@@ -213,7 +213,10 @@ def seam_cost(energy: Energy, p: int, q: int, ours: Offset, theirs: Offset) -> n
 
 @kernel
 def price(energy: Energy, nodes: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
-    """Write the `node_cost` of each node with each offset; infinity where it isn't allowed."""
+    """Write the `node_cost` of each node with each offset; infinity where it isn't allowed.
+
+    `nodes` is ``(node,)``, `offsets` ``(offset, axis)`` and `out` ``(node, offset)``.
+    """
     for n in range(len(nodes)):
         for k in range(len(offsets)):
             offset = row(offsets, k)
@@ -223,6 +226,6 @@ def price(energy: Energy, nodes: np.ndarray, offsets: np.ndarray, out: np.ndarra
 
 @kernel
 def mismatch(patches: Patches, targets: np.ndarray, sources: np.ndarray, out: np.ndarray) -> None:
-    """Write the patch distance (4) of each pair of pixels."""
+    """Write the patch distance (4) of each pair of pixels; all three arrays are ``(pair,)``."""
     for n in range(len(targets)):
         out[n] = _compare(patches, targets[n], sources[n])[0]

@@ -105,14 +105,12 @@ S = TypeVar("S", bound=Stage)
 
 
 def descend(
-    scenes: Sequence[Scene], make_stage: Callable[[Scene], S], run: Run, stage: S | None = None
+    scenes: Sequence[Scene], make_stage: Callable[[Scene], S], run: Run
 ) -> tuple[S, list[list[float]]]:
-    """Solve each level, coarsest first, from the one before; return the finest and the energy.
-
-    `stage` is the level above the first, if that is solved already.
-    """
+    """Solve each level, coarsest first, from the one before; return the finest and the energy."""
     work = np.cumsum([0] + [np.count_nonzero(scene.hole) + 500 for scene in scenes])
     energy: list[list[float]] = []
+    stage: S | None = None
     for level, scene in enumerate(scenes):
         coarse, stage = stage, make_stage(scene)
         if coarse is not None:
@@ -124,12 +122,12 @@ def descend(
             stage.refresh()
         del coarse
         energy.append(stage.iterate(run.part(*work[level : level + 2] / work[-1]).report))
-        show_level(stage.canvas, stage.channels, scenes[level:], run)
+        _show_level(stage.canvas, stage.channels, scenes[level:], run)
     assert stage is not None
     return stage, energy
 
 
-def show_level(canvas: Canvas, channels: int, scenes: Sequence[Scene], run: Run) -> None:
+def _show_level(canvas: Canvas, channels: int, scenes: Sequence[Scene], run: Run) -> None:
     """Preview a level; `scenes` runs from that level to the finest."""
     if run.preview:
         ratio = np.prod([scene.ratio for scene in scenes], axis=0)[:, None]

@@ -1,12 +1,13 @@
 """First guesses for a hole. Each sets the scene's channels on a canvas."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...engine.core.canvas import Canvas
 from ...engine.matching.field import Field
+from ...engine.matching.voting import percentile_weights
 from ...engine.solvers import filters, linear
+
+_ONION_PASSES = 4  # of PatchMatch, per layer
 
 
 def mean(canvas: Canvas) -> None:
@@ -51,38 +52,24 @@ def enlarge(canvas: Canvas, coarse: Canvas) -> None:
     canvas.pixels[canvas.hole, :channels] = coarse.pixels.take(parents, axis=0)[:, :channels]
 
 
-def onion(
-    field: Field,
-    rng: np.random.Generator,
-    weigh: Callable[[np.ndarray], np.ndarray],
-    passes: int = 4,
-    *,
-    thickness: int = 1,
-    behind: int | None = None,
-    radius: float | None = None,
-) -> None:
+def onion(field: Field, rng: np.random.Generator) -> None:
     """Fill layer by layer, comparing only what has a value (Newson et al. 2017, 9 to 11).
 
-    `weigh` turns the distances of the patches that vote into weights. Those are centred on pixels
-    with a value, at most `behind` pixels back from the layer, which is `thickness` pixels deep.
-    Every feature is voted on, and the search is as for `Field.search`.
+    The patches that vote on a layer are centred on pixels with a value. Every feature is voted on.
     """
     canvas = field.canvas
     mean(canvas)  # stays where no vote arrives
     pixel_weights = field.open_pixel_weights()
-    pixel_weights[:] = canvas.pad(canvas.scene.known)[:, None]
+    pixel_weights[:] = (has_value := canvas.pad(canvas.scene.known))[:, None]
     depths = np.ceil(canvas.scene.depth)
-    centres = np.zeros(len(field.targets))
-    centres[field.slots[canvas.hole]] = depths
-    behind = behind or max(*field.patch.radius, 1)
-    done = 0
-    while (ahead := depths > done).any():
-        reach = depths[ahead].min() + thickness - 1
-        points = canvas.hole[ahead & (depths <= reach)]
-        active = (centres <= done) & (centres > done - behind)
-        field.search(rng, passes, radius, draws=1, active=active)
+    for depth in np.unique(depths):
+        points = canvas.hole[depths == depth]
+        layer = np.zeros(canvas.size, bool)
+        layer[points] = True
+        active = (canvas.near(layer, field.patch.radius) & has_value)[field.targets]
+        field.search(rng, _ONION_PASSES, draws=1, active=active)
         weights = np.zeros(field.shift.shape, np.float32)
-        weights[active, 0] = weigh(field.mean_cost[active])
+        weights[active, 0] = percentile_weights(field.mean_cost[active])
         canvas.pixels[points] = field.vote(weights, points)[0]
-        pixel_weights[points], done = 1, reach
+        pixel_weights[points] = has_value[points] = True
     field.set_pixel_weights(canvas.valid)
