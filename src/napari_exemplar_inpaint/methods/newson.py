@@ -71,7 +71,7 @@ class Newson(Method):
         if self.texture_weight:
             scene = scene.with_channels(texture_features(scene, 2**levels))
         scenes = pyramid(scene, levels, self.patch_size, shrink=partial(_halve, channels=channels))
-        stage, energy = descend(scenes, lambda level: _Stage(self, level, channels, run), run)
+        stage, energy = descend(scenes, lambda level: NewsonStage(self, level, channels, run), run)
         canvas, winners = stage.canvas, stage.field.best()
         # The last step, (5), copies from the best patch where the others average.
         canvas.pixels[canvas.hole] = canvas.pixels[canvas.hole + stage.field.shift[winners, 0]]
@@ -91,7 +91,7 @@ def _halve(scene: Scene, ratio: tuple[float, ...], channels: int) -> Scene:
     return coarse
 
 
-class _Stage(Stage):
+class NewsonStage(Stage):
     def __init__(self, method: Newson, scene: Scene, channels: int, run: Run) -> None:
         self.method, self.iterations, self.tolerance = method, method.iterations, method.tolerance
         patch = Patch(scene.radius(method.patch_size))

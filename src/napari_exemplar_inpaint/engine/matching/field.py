@@ -14,8 +14,8 @@ from .exemplars import Reach, find_exemplars
 from .patchmatch import JUMP_ROWS, Matches, PixelWeights, Space, Sweep
 
 _PATIENCE = 2  # passes without a gain after which a target is settled
-# A patch centred in the hole is mostly estimate. It decides what grows there, and keeps changing.
-_INNER_SETTLING = 0.25
+# A smaller field never settles: its passes cost little, and as a coarse level it decides the layout.
+_FEWEST_TO_SETTLE = 5000
 # In real images a patch's likeliest matches lie close by, so each pass tries a few there.
 _NEARBY_TRIES = 2
 _NEARBY_RADIUS = 4  # in patch sides
@@ -89,7 +89,10 @@ class Field:
         self._all = np.arange(len(self.targets))
         self.source, self.grades, partial = find_exemplars(canvas, patch, search.reach)
         # Partly known exemplars change with the fill, so a target can't tell that it has settled.
-        settling = 0 if partial else search.settling
+        self._settles = bool(search.settling) and not partial and shape[0] > _FEWEST_TO_SETTLE
+        # The more of a patch is estimate, the more it decides what grows, and the later it settles.
+        settling = np.full(len(self.targets), search.settling, np.float32)
+        settling[self.slots[canvas.hole]] *= np.maximum(1 - canvas.scene.depth / (radius.max() + 1), 0)
         self._space = Space(
             canvas.data,
             canvas.features,
@@ -101,10 +104,8 @@ class Field:
             _places(canvas),
             np.float32(search.near_factor),
             np.float32(search.near_term),
-            np.where(canvas.in_hole[self.targets], _INNER_SETTLING * settling, settling).astype(
-                np.float32
-            ),
-            _PATIENCE if settling else 1 << 30,
+            settling,
+            _PATIENCE if self._settles else 1 << 30,
         )
         steps, shares = patch.lay_out(canvas)
         self.voters = voting.Voters(
@@ -170,24 +171,30 @@ class Field:
         targets to search for. The passes end early when one lowers the total cost by less than
         the share `enough`.
         """
-        scene = self.canvas.scene
-        radius = max(scene.shape) if radius is None else radius
-        halvings = 0.5 ** np.arange(int(np.log2(radius) + 1) if radius >= 1 else 0)
-        nearby = [_NEARBY_RADIUS * (2 * max(self.patch.radius) + 1)] * _NEARBY_TRIES
-        radii = np.ceil(np.append(nearby, radius * halvings)[:, None] / scene.steps - 1e-9)
-        radii = np.minimum(radii, np.subtract(scene.shape, 1)).astype(np.int64)
         chosen = self._all if active is None else np.flatnonzero(active)
         self._run(patchmatch.rescore, chosen, self._passes)
-        jumps = np.empty((JUMP_ROWS, len(radii)), np.int32)
         cost = self.cost[chosen, 0].sum(dtype=np.float64)
         for index in range(passes):
             seed = int(rng.integers(1 << 63))
-            patchmatch.draw_jumps(radii, self.canvas.strides, np.uint64(seed), jumps)
-            self._sweep(chosen, jumps, draws, seed)
+            self._sweep(chosen, self._jumps(radius, seed), draws, seed)
             cost, before = self.cost[chosen, 0].sum(dtype=np.float64), cost
             # Matches spread one way in a pass, so it takes two to show that none is left to spread.
             if enough and index and cost >= (1 - enough) * before:
                 break
+
+    def _jumps(self, radius: float | None, seed: int) -> np.ndarray:
+        """Draw the `jumps` of the next `Sweep`."""
+        scene = self.canvas.scene
+        radius = max(scene.shape) if radius is None else radius
+        lengths = radius * 0.5 ** np.arange(int(np.log2(radius) + 1) if radius >= 1 else 0)
+        if self._settles:  # the passes of a target's patience share the lengths out
+            lengths = lengths[self._passes % _PATIENCE :: _PATIENCE]
+        nearby = [_NEARBY_RADIUS * (2 * max(self.patch.radius) + 1)] * _NEARBY_TRIES
+        radii = np.ceil(np.append(nearby, lengths)[:, None] / scene.steps - 1e-9)
+        radii = np.minimum(radii, np.subtract(scene.shape, 1)).astype(np.int64)
+        jumps = np.empty((JUMP_ROWS, len(radii)), np.int32)
+        patchmatch.draw_jumps(radii, self.canvas.strides, np.uint64(seed), jumps)
+        return jumps
 
     def search_exactly(self) -> None:
         """Compare every target with every exemplar."""

@@ -106,7 +106,7 @@ class GraphCut(Method):
     def _fill(self, scene: Scene, run: Run) -> Inpainted:
         scenes, sizes = plan_levels(scene, self.levels, self.patch_size)
         stage, energy = descend(
-            scenes, lambda level: _Stage(self, level, scenes, sizes[scenes.index(level)], run), run
+            scenes, lambda level: GraphCutStage(self, level, scenes, sizes[scenes.index(level)], run), run
         )
         return Inpainted(stage.values, stage.map.offsets, stage.errors(), energy)
 
@@ -142,7 +142,7 @@ def gradient_features(scenes: list[Scene]) -> tuple[np.ndarray, np.ndarray]:
     return np.divide(sums, shares, out=np.zeros_like(sums), where=present), present
 
 
-class _Stage(Stage):
+class GraphCutStage(Stage):
     """One level. It keeps an offset per pixel where the other methods keep a field of patches."""
 
     map: OffsetMap
@@ -176,7 +176,7 @@ class _Stage(Stage):
         """Nothing to guess: the energy never reads the hole."""
 
     def inherit(self, coarse: Stage) -> None:
-        assert isinstance(coarse, _Stage)
+        assert isinstance(coarse, GraphCutStage)
         self.inherited = candidates.inherit(self.canvas, coarse.canvas, coarse.map.offsets)
 
     def _begin(self) -> None:

@@ -125,4 +125,4 @@ def settling() -> Any:
         "A patch is left alone once its match improves by less than this share, until the fill "
         "changes its error by as much. Zero searches for every patch in every round, and is slower."
     )
-    return parameter("float", 0.1, doc, minimum=0, maximum=1)
+    return parameter("float", 0.2, doc, minimum=0, maximum=1)
