@@ -1,5 +1,7 @@
 """Table 1 and figures 2, 3, 4 and 6 of Arias et al. 2011. All are on one level, as there."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage as ndi
 
@@ -39,28 +41,45 @@ def dots(shape: tuple[int, int], period: int = 12) -> np.ndarray:
     return np.clip(period / 4 + 0.5 - np.hypot(y, x), 0, 1)
 
 
-def line(gap: int) -> tuple[np.ndarray, np.ndarray]:
-    image = np.zeros((gap + 40, 41))
-    image[:, 18:23] = 255
-    mask = np.zeros(image.shape, bool)
-    mask[20:-20, 10:-10] = True
-    return image, mask
+class Line(NamedTuple):
+    """The test image of table 1, of which the paper gives no measures."""
+
+    width: int = 5
+    contrast: float = 255
+    hole_width: int = 33  # the image's, so that confidence falls only along the line
+
+    def cut(self, gap: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the image, a hole across the line, and a source that holds each patch it has."""
+        image = np.zeros((gap + 32, 33))
+        image[:, 16 - self.width // 2 :][:, : self.width] = self.contrast
+        image[-1] = 255  # out of every patch's sight, it keeps a grey level a grey level
+        mask, source = np.zeros((2, *image.shape), bool)
+        mask[16:-16, 16 - self.hole_width // 2 :][:, : self.hole_width] = source[:10] = True
+        return image, mask, source
 
 
-def bridges(name: str, mix: float | None, decay: float, gap: int) -> bool:
+def bridges(
+    name: str, mix: float | None, decay: float, gap: int, line: Line | None = None, **options: float
+) -> bool:
     """Say whether a line crosses a gap that starts out as background."""
-    image, mask = line(gap)
-    options = {"patch_size": 9, "iterations": 300, "tolerance": 0.005, "neighbours": 10}
-    method = one_level(name, mix, confidence_decay=decay, start_image=0 * image, **options)
-    return bool((inpaint(image, mask, method=method)[:, 20] > 200).all())
+    line = line or Line()
+    image, mask, source = line.cut(gap)
+    options = {"patch_size": 9, "iterations": 300, "tolerance": 2e-5 * line.contrast} | options
+    method = one_level(
+        name, mix, confidence_decay=decay, start_image=0 * image, exact_search=True, **options
+    )
+    fill = inpaint(image, mask, method=method, source=source)
+    return bool((fill[:, 16] > 0.8 * line.contrast).all())
 
 
-def widest_gap(name: str, mix: float | None, decay: float) -> int:
+def widest_gap(
+    name: str, mix: float | None, decay: float, line: Line | None = None, **options: float
+) -> int:
     """Bisect for the widest gap that is bridged, up to `WIDEST`."""
     low, high = 0, WIDEST + 1
     while high - low > 1:
         gap = (low + high) // 2
-        low, high = (gap, high) if bridges(name, mix, decay, gap) else (low, gap)
+        low, high = (gap, high) if bridges(name, mix, decay, gap, line, **options) else (low, gap)
     return low
 
 
@@ -127,6 +146,11 @@ def shading_error(fill: np.ndarray) -> float:
     return float(np.sqrt(np.mean((fill - image)[mask] ** 2)))
 
 
+def shading_step(fill: np.ndarray) -> float:
+    """Measure the jump in brightness at the hole's upper edge, away from its corners."""
+    return float((fill - shading()[0])[12, 30:66].mean())
+
+
 def table_1() -> None:
     rows = []
     for name, mix, *paper in TABLE_1:
@@ -136,6 +160,26 @@ def table_1() -> None:
             [TITLES[name], "" if mix is None else mix, ours[0], paper[0], ours[1], paper[1]]
         )
     table("Table 1", ["Method", "λ", "Ours", "Paper", "Ours, t_c = 5", "Paper, t_c = 5"], rows)
+
+
+def table_1_sweeps() -> None:
+    """Vary what the paper leaves open: the hole's width, the line, and the stopping rule."""
+    widths = (13, 21, 33)
+    rows = [
+        [TITLES[name], *(widest_gap(name, mix, 5, Line(hole_width=n)) for n in widths)]
+        for name, mix in (("nl_means", None), ("nl_medians", None), ("nl_poisson", 0.1))
+    ]
+    table("With confidence", ["Method", *(f"Hole {n} wide" for n in widths[:-1]), "A band"], rows)
+    rows = []
+    for line in (Line(2), Line(5), Line(9), Line(13), Line(5, 32), Line(13, 32)):
+        tolerance = 2e-4 * line.contrast  # ten times that of table 1
+        gaps = [
+            widest_gap("nl_gradient_medians", mix, 0, line, tolerance=tolerance)
+            for mix in (0, 0.001, 0.01)
+        ]
+        rows.append([line.width, line.contrast, *gaps, widest_gap("nl_poisson", 0.1, 0, line)])
+    header = ["Width", "Contrast", "Gradient medians, λ = 0", "0.001", "0.01", "Poisson, λ = 0.1"]
+    table("Without confidence", header, rows)
 
 
 def figures_2_and_3() -> None:
@@ -183,8 +227,11 @@ def figure_6() -> None:
     )
     means = {"means": fill_shading("nl_means", None)}
     save(sheet([{"damaged": damaged(image, mask)} | poisson, means | medians])[0], "arias-shading")
-    rows = [[k, f"{shading_error(fill):.1f}"] for k, fill in (means | poisson | medians).items()]
-    table("Figure 6", ["Method", "RMS error, grey levels"], rows)
+    rows = [
+        [title, f"{shading_step(fill):.1f}", f"{shading_error(fill):.1f}"]
+        for title, fill in (means | poisson | medians).items()
+    ]
+    table("Figure 6", ["Method", "Step at the upper edge", "RMS error"], rows)
 
 
 def main() -> None:
@@ -192,3 +239,4 @@ def main() -> None:
     figure_4()
     figure_6()
     table_1()
+    table_1_sweeps()

@@ -13,6 +13,7 @@ from napari_exemplar_inpaint.engine.core.threads import ThreadPool
 from napari_exemplar_inpaint.engine.core.vectors import LANES
 from napari_exemplar_inpaint.engine.matching.distance import Metric, Patch
 from napari_exemplar_inpaint.engine.matching.field import Field, SearchOptions
+from napari_exemplar_inpaint.engine.matching.patchmatch import JUMP_ROWS
 
 
 def make_field(values, hole, patch, metric=None, search=None, threads=None):
@@ -113,6 +114,40 @@ def test_patchmatch_approaches_exhaustive_search():
     assert (np.diff(totals) <= 0).all()
     assert totals[-1] < 1.1 * exact.sum() < totals[0]
     assert np.isclose(field.cost[:, 0], exact, rtol=1e-5).mean() > 0.6
+
+
+def test_a_shift_that_leads_into_the_hole_goes_on_to_an_exemplar():
+    """A pattern's period is shorter than the hole is wide, and only the left edge knows it."""
+    values = np.tile(np.random.default_rng(0).random((1, 30, 6, 1)), (1, 1, 10, 1))
+    hole = np.zeros(values.shape[:3], bool)
+    hole[0, 10:20, 20:40] = True
+    field = make_field(values, hole, Patch((0, 2, 2)))
+    field.shift[field.canvas.coordinates(field.targets)[2] < 24] = -6
+    for _ in range(3):  # forwards, backwards and forwards, with no random tries
+        field.rescore()
+        field._sweep(field._all, np.zeros((JUMP_ROWS, 0), np.int32), 0)
+    assert field.cost.max() == 0
+
+
+def test_a_large_field_settles_near_the_full_search_and_wakes_when_the_image_changes():
+    values = data.gravel()[None, :200, :200, None]
+    hole = np.zeros(values.shape[:3], bool)
+    hole[0, 10::16] = True
+    full, settling = (
+        make_field(values, hole, Patch((0, 2, 2)), search=SearchOptions(settling=share))
+        for share in (0, 0.2)
+    )
+    for field in (full, settling):
+        field.search(np.random.default_rng(0), 12, draws=1)
+
+    def searched():
+        return np.mean(settling._matches.unsettled[:-1] > settling._passes - 2)
+
+    assert searched() < 0.05
+    assert full.cost.sum() < settling.cost.sum() < 1.5 * full.cost.sum()
+    settling.canvas.pixels[settling.canvas.hole] += 300
+    settling.rescore()
+    assert searched() > 0.95
 
 
 def test_penalties_follow_the_distance_to_the_exemplar():

@@ -196,9 +196,7 @@ def test_patchmatch_nears_the_exhaustive_search_and_sooner_with_queues():
     values, guess = smooth_noise((1, 64, 64, 1)), smooth_noise((1, 64, 64, 1), seed=1)
 
     def field(neighbours):
-        stage = make_stage(
-            methods.NLMeans(patch_size=5, neighbours=neighbours, settling=0), values, hole
-        )
+        stage = make_stage(methods.NLMeans(patch_size=5, neighbours=neighbours), values, hole)
         stage.canvas.pixels[stage.canvas.hole] = guess[hole]
         return stage.field
 

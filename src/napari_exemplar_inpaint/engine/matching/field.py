@@ -14,7 +14,7 @@ from .exemplars import Reach, find_exemplars
 from .patchmatch import JUMP_ROWS, Matches, PixelWeights, Space, Sweep
 
 _PATIENCE = 2  # passes without a gain after which a target is settled
-# A smaller field never settles: its passes cost little, and as a coarse level it decides the layout.
+# A field of fewer targets never settles: it is cheap, and as a coarse level it decides the layout.
 _FEWEST_TO_SETTLE = 5000
 # In real images a patch's likeliest matches lie close by, so each pass tries a few there.
 _NEARBY_TRIES = 2
@@ -35,8 +35,8 @@ class SearchOptions:
         The first and the last step, per axis, from a pixel to those that its features read.
     settling
         A target is settled when its searches gain less than this share of its cost, until the
-        image changes its cost by as much; less for one centred in the hole. With zero, every target
-        is searched in every pass.
+        image changes its cost by as much. The share falls with a target's depth in the hole. With
+        zero, and in a small field, every target is searched in every pass.
     """
 
     queue: int = 1
@@ -92,7 +92,9 @@ class Field:
         self._settles = bool(search.settling) and not partial and shape[0] > _FEWEST_TO_SETTLE
         # The more of a patch is estimate, the more it decides what grows, and the later it settles.
         settling = np.full(len(self.targets), search.settling, np.float32)
-        settling[self.slots[canvas.hole]] *= np.maximum(1 - canvas.scene.depth / (radius.max() + 1), 0)
+        settling[self.slots[canvas.hole]] *= np.maximum(
+            1 - canvas.scene.depth / (radius.max() + 1), 0
+        )
         self._space = Space(
             canvas.data,
             canvas.features,

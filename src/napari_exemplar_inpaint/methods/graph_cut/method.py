@@ -106,7 +106,9 @@ class GraphCut(Method):
     def _fill(self, scene: Scene, run: Run) -> Inpainted:
         scenes, sizes = plan_levels(scene, self.levels, self.patch_size)
         stage, energy = descend(
-            scenes, lambda level: GraphCutStage(self, level, scenes, sizes[scenes.index(level)], run), run
+            scenes,
+            lambda level: GraphCutStage(self, level, scenes, sizes[scenes.index(level)], run),
+            run,
         )
         return Inpainted(stage.values, stage.map.offsets, stage.errors(), energy)
 

@@ -122,7 +122,7 @@ def tolerance(default: float) -> Any:
 def settling() -> Any:
     """Declare the change under which the search leaves a patch alone."""
     doc = (
-        "A patch is left alone once its match improves by less than this share, until the fill "
-        "changes its error by as much. Zero searches for every patch in every round, and is slower."
+        "Where there are many patches, one near the edge is left alone once its match improves "
+        "by less than this share. Zero searches for every patch in every round, and is slower."
     )
     return parameter("float", 0.2, doc, minimum=0, maximum=1)
