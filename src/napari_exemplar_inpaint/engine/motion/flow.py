@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage as ndi
 
 from ..core.compiling import kernel
 from ..core.resample import Taps, resample, tent
@@ -72,6 +73,12 @@ class Flow(NamedTuple):
 
     moves: np.ndarray  # (z, y, x, 3), in the frame's pixels
     cell: tuple[int, ...]
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Interpolate the moves at some (pixel, 3) points."""
+        places = ((points + 0.5) / self.cell - 0.5).T
+        along = np.moveaxis(self.moves, -1, 0)
+        return np.transpose([ndi.map_coordinates(a, places, order=1, mode="nearest") for a in along])
 
     def on(self, shape: Sequence[int], cell: Sequence[int] = (1, 1, 1)) -> np.ndarray:
         """Interpolate the moves, and any further channels, onto a grid of other cells."""

@@ -1,6 +1,5 @@
 """Sample a (z, y, x, channel) array at displaced positions, or blurred."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -33,7 +32,7 @@ def warp(image: np.ndarray, flow: np.ndarray, share: float = 1.0, cubic: bool = 
     return out
 
 
-def blur(array: np.ndarray, sigma: float, steps: Sequence[float]) -> np.ndarray:
+def blur(array: np.ndarray, sigma: float, steps: np.ndarray) -> np.ndarray:
     """Blur a (z, y, x, channel) array, by `sigma` pixels along its finest axis."""
     return resample(
         array, [bell(n, sigma / step) for n, step in zip(array.shape, steps, strict=False)]

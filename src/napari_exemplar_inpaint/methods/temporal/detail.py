@@ -39,8 +39,8 @@ def missing_detail(
     strides = np.array([shape[1] * shape[2], shape[2], 1])
 
     def flat(points: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        along = (np.clip(points[:, k, None] + moves[:, k], 0, shape[k] - 1) for k in range(3))
-        return sum(each * stride for each, stride in zip(along, strides, strict=True))
+        z, y, x = (np.clip(points[:, k, None] + moves[:, k], 0, shape[k] - 1) for k in range(3))
+        return (z * shape[1] + y) * shape[2] + x
 
     compared = (offsets % 2 == 0).all(axis=1)
     centres = centres[rng.permutation(len(centres))[: min(_CANDIDATES, 64 * len(blocks))]]
@@ -48,7 +48,7 @@ def missing_detail(
     ours = _describe(predicted, flat(blocks, offsets[compared]), taper[compared], steps)
     chosen = centres[_match(ours, theirs, rng)]
 
-    targets, channels = flat(blocks, offsets), detail.shape[-1]
+    targets, channels = flat(blocks, offsets), predicted.values.shape[-1]
     inside = targets == (blocks @ strides)[:, None] + offsets @ strides
     sources, missed = flat(chosen, offsets), example.missed.reshape(-1, channels)
     for channel in range(channels):

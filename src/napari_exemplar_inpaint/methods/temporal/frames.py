@@ -5,18 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...engine.core.morphology import dilate
 from ...engine.core.scene import Scene
 from ...engine.motion.warping import nearest
 from ..auto.uncertainty import expected_error
 from ..shared.base import Inpainted, Method, Run
+from . import rim
 from .detail import missing_detail
 from .morphing import misses_structure, morph
 from .movie import Movie
 from .prediction import Prediction, predict
 from .views import View
 
-_RIM = 16  # pixels around a hole from which its prediction is corrected
 # Where a prediction leaves more than this share of a frame's spread, the rim may know better.
 _WEAK = 0.5
 
@@ -91,16 +90,12 @@ class _Filler:
         scene, grain = self.scenes[frame], getattr(self.method, "grain", 1.0)
         predicted = prediction.predicted
         hole, values = scene.hole & predicted.seen, predicted.values
-        near = dilate(hole, [round(_RIM / step) + 1 for step in scene.steps]) & predicted.seen
+        near = rim.with_rim(hole, scene.steps) & predicted.seen
         if grain:
             values = values + grain * self._detail(frame, prediction, near, run)
         filled = values[hole]
-        if (rim := near & scene.known).any():
-            box = tuple(slice(each.min(), each.max() + 1) for each in np.nonzero(near))
-            left = np.where(rim[..., None], scene.values - values, np.float32(0))
-            left, rim, inner = (np.ascontiguousarray(each[box]) for each in (left, rim, hole))
-            closest = replace(self.method, grain=0.0)  # type: ignore[call-arg]
-            filled += closest._fill(Scene(left, rim, inner, rim, scene.spacing), run).values
+        if scene.known.any():
+            filled += rim.correction(scene, values, hole, near, run)
         self.movie.put(frame, hole, filled)
         self.origins[frame][hole] = self._origins_in(prediction.views, hole)
         self.errors[frame][hole] = np.sqrt(np.square(predicted.error[hole]).mean(axis=1))

@@ -12,11 +12,10 @@ from ...engine.motion import flow
 from ...engine.motion.flow import Flow, Stiffness
 from ...engine.motion.warping import blur, warp
 from .detail import missing_detail
-from .movie import STRUCTURE, Movie
+from .movie import GRAIN, STRUCTURE, Movie
 from .prediction import Example, Predicted, Prediction
 from .views import View
 
-_GRAIN = 0.7  # pixels of blur that take away only the finest grain, which is drawn afresh
 _MISSED_SHARE = 0.15  # of the structure's variance, from which a prediction counts as blurred
 _NOT_NOISE = 0.15  # of what was missed, that must be structure; of white noise, 0.02 is
 _TO_THE_RIM = Stiffness(cell=4, smoothness=10.0, warps=2)
@@ -48,11 +47,11 @@ def morph(
     assert view.moves is not None
     moves, freedom = blur(view.moves, _SMOOTH_MOVES, movie.steps), np.ones(movie.shape, np.float32)
     if known.any():
-        pyramids = (
+        own, bent = (
             flow.pyramid(movie.grey(a), movie.spacing)
             for a in (movie.image(frame), warp(source, moves))
         )
-        to_rim = flow.estimate(*pyramids, _TO_THE_RIM, 0.0).on(movie.shape)
+        to_rim = flow.estimate(own, bent, _TO_THE_RIM, 0.0).on(movie.shape)
         moves = to_rim + warp(moves, _mirrored(to_rim), cubic=False)
         freedom = np.minimum(
             ndi.distance_transform_edt(~known, movie.steps) / (_BEND_LENGTH / 2), 1
@@ -60,7 +59,7 @@ def morph(
     bend = _random_bend(movie, rng) * np.float32(freedom[..., None])
 
     # It is bent until it differs from its neighbours nearly as much as the measured frames do.
-    still = [view for view in prediction.views if view.moves is None]
+    still = [view for view in prediction.views if view.moves is None and view.lag]
     changes = [
         _change(
             warp(source, _mirrored(moves + size * bend), cubic=False), still, wanted & ~known, movie
@@ -105,17 +104,17 @@ def _with_fresh_grain(
 ) -> np.ndarray:
     """Replace the grain that came with a likeness by that of like places in a `frame`."""
     missing, steps = np.isnan(likeness), movie.steps
-    smooth = blur(np.where(missing, 0, likeness), _GRAIN, steps)
-    smooth /= np.maximum(blur(~missing, _GRAIN, steps), 1e-6)
+    smooth = blur(np.where(missing, 0, likeness), GRAIN, steps)
+    smooth /= np.maximum(blur(~missing, GRAIN, steps), 1e-6)
     values, known = movie.values[frame], movie.known[frame]
-    ones, theirs = np.ones_like(smooth), blur(values, _GRAIN, steps)
+    ones, theirs = np.ones_like(smooth), blur(values, GRAIN, steps)
     known = erode(known, (2, 2, 2))  # beside a gap, the blur is wrong
     if not known.any():
         return likeness
     example = Example(Predicted(theirs, known, ones), values - theirs, known, None)
     grain = missing_detail(Predicted(smooth, wanted, ones), example, wanted, steps, rng)
     # Grain from elsewhere doesn't add to the detail around it as its own did, so it is made up.
-    rest, new = ((each - blur(each, _GRAIN, steps))[wanted] for each in (smooth, grain))
+    rest, new = ((each - blur(each, GRAIN, steps))[wanted] for each in (smooth, grain))
     needed = np.square(example.missed[known]).mean(axis=0) - np.square(rest).mean(axis=0)
     shared, own = (rest * new).mean(axis=0), np.square(new).mean(axis=0) + 1e-12
     gain = (np.sqrt(np.maximum(shared**2 + own * needed, 0)) - shared) / own

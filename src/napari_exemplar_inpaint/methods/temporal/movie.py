@@ -15,6 +15,8 @@ from ...engine.motion.warping import blur, warp
 _BROAD = Stiffness(cell=16, smoothness=100.0, warps=2)
 _LEAST_SHARE = 0.25  # of the best frame's measured pixels, for a frame to show the motion
 _SAMPLE = 4096
+GRAIN = 0.7
+"""The pixels of blur that take away only the finest grain."""
 STRUCTURE = 2.0
 """The pixels of blur that take away grain and leave structure."""
 

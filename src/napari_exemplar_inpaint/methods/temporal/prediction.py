@@ -8,13 +8,18 @@ from scipy import ndimage as ndi
 from scipy.optimize import nnls
 
 from ...engine.motion.warping import blur
-from .blending import Estimate, Lesson, blend
+from .blending import Estimate, blend
+from .regression import Lesson
 from .movie import Movie
 from .stack import Stack
-from .views import Choice, View, choose, look, stand_ins
+from .views import Choice, View, as_it_is, choose, look, stand_ins, unmoved
 
 _FEWEST_TO_LEARN_FROM = 256  # pixels
 _SAMPLE = 8192
+# Views that miss more than this share of the structure tell less than a hole's rim does. Recent
+# ones are used all the same, or the fill would flicker.
+_CHANGED = 0.4
+_RECENT = 2  # frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +66,9 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
     models: list[tuple[int, Choice]] = []
     if frame not in movie.solid or np.count_nonzero(movie.measured[frame]) < _FEWEST_TO_LEARN_FROM:
         choice, models = _models_of_lost(movie, frame, choice)
-    views = look(movie, frame, choice)
+    views = _views(movie, frame, choice) if models else look(movie, frame, choice) + unmoved(movie, frame, hole)
     own = Stack(views, movie.steps)
-    others = [Stack(look(movie, *model, blind=True), movie.steps) for model in models]
+    others = [Stack(_views(movie, *model, blind=True), movie.steps) for model in models]
     stacks = [*others[:1], own]
     patterns = [*(stack.available for stack in others[:1]), _patterns(own, hole)]
     seen = [stack.seen(pattern) for stack, pattern in zip(stacks, patterns, strict=True)]
@@ -73,6 +78,10 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
     models = models or [(frame, choice)]
     lessons = _lessons(movie, [model for model, _ in models], others or [own])
     estimates = blend(lessons, stacks, patterns)
+    if not others:
+        seen[0] &= _still_telling(estimates[0], own, patterns[0])
+        if not (seen[0] & hole).any():
+            return None
     (model, around), shape = models[0], movie.values[frame].shape
     values = [estimate.values.reshape(shape) for estimate in estimates]
     missed, valid, change = movie.values[model] - values[0], movie.measured[model] & seen[0], None
@@ -87,10 +96,23 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
     )
 
 
+def _still_telling(estimate: Estimate, stack: Stack, patterns: np.ndarray) -> np.ndarray:
+    """Find the pixels that were seen a moment ago, or whose scene has changed little since."""
+    recent = sum(1 << k for k, lag in enumerate(stack.lags) if abs(lag) <= _RECENT)
+    unchanged = estimate.unexplained.min(axis=1) < _CHANGED
+    return stack.seen(patterns & recent) | unchanged.reshape(stack.shape)
+
+
+def _views(movie: Movie, frame: int, choice: Choice, blind: bool = False) -> list[View]:
+    """Give the views of a lost frame, or the like views of a frame that stands in for it."""
+    still = [as_it_is(movie, frame, side[0]) for side in choice if side]
+    return look(movie, frame, choice, blind) + still
+
+
 def _models_of_lost(
     movie: Movie, frame: int, choice: Choice
 ) -> tuple[Choice, list[tuple[int, Choice]]]:
-    """Give the neighbours to use for a lost frame, and up to two frames to learn from, with theirs."""
+    """Give the neighbours to use for a lost frame, and up to two frames to learn from."""
     found = stand_ins(movie, frame, choice)
     if found and found[0].misfit:  # in a short movie, the furthest neighbours find no match
         fewer = Choice(*(side[:-1] or side for side in choice))

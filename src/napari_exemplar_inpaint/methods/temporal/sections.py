@@ -34,7 +34,10 @@ class _Sections(NamedTuple):
     def scenes(self, volume: Scene) -> list[Scene]:
         spacing = (1.0, *(size for k, size in enumerate(volume.spacing) if k != self.axis))
         arrays = map(self.cut, (volume.values, volume.known, self.torn, volume.source))
-        return [Scene(*each, spacing) for each in zip(*arrays, strict=True)]
+        return [
+            Scene(values, known, hole, source, spacing)
+            for values, known, hole, source in zip(*arrays, strict=True)
+        ]
 
     def rows(self, hole: np.ndarray) -> np.ndarray:
         """Give the place among the hole's pixels of each torn one, section by section."""

@@ -11,6 +11,8 @@ from .views import View
 BLURS = (0.7, 1.5, 3.0, 6.0)
 """The bands of detail lie between these blurs, in pixels."""
 
+BANDS = len(BLURS) + 1
+
 _SAMPLE = 16384  # pixels on which brightness is compared
 
 
@@ -27,15 +29,17 @@ class Stack:
         Per band, the pixels that make one independent sample.
     """
 
-    def __init__(self, views: Sequence[View], steps: Sequence[float]) -> None:
+    def __init__(self, views: Sequence[View], steps: np.ndarray) -> None:
         self.lags, self.steps = [view.lag for view in views], steps
         self.shape, self.channels = views[0].image.shape[:3], views[0].image.shape[3]
         long = np.array(steps)[np.greater(self.shape, 1)]
         widths = 2 * math.sqrt(math.pi) * np.array([0, *BLURS])[:, None] / long
         self.areas = np.maximum(widths, 1).prod(axis=1)
         has = [~np.isnan(view.image[..., 0]).reshape(-1) for view in views]
-        self.count = np.sum(has, axis=0, dtype=np.uint8)
-        self.available = sum(each.astype(np.int32) << k for k, each in enumerate(has))
+        self.count: np.ndarray = np.sum(has, axis=0, dtype=np.uint8)
+        self.available = np.zeros(len(self.count), np.int32)
+        for k, each in enumerate(has):
+            self.available |= each.astype(np.int32) << k
         self.following = sum(1 << k for k, view in enumerate(views) if view.moves is not None)
         images = [view.image.reshape(-1, self.channels) for view in views]
         # Brightness is compared where most views have values.
@@ -58,13 +62,22 @@ class Stack:
 
     def bands(self, channel: int) -> np.ndarray:
         """Give one channel of all views as (band, pixel, view)."""
-        bands = np.empty((len(BLURS) + 1, *self.shape, len(self.lags)), np.float32)
-        for k, image in enumerate(self._images):
-            bands[0, ..., k] = image[:, channel].reshape(self.shape)
+        return self.split([image[:, channel] for image in self._images])
+
+    def split(self, images: Sequence[np.ndarray]) -> np.ndarray:
+        """Split flat images into (band, pixel, image)."""
+        bands = np.empty((BANDS, *self.shape, len(images)), np.float32)
+        for k, image in enumerate(images):
+            bands[0, ..., k] = image.reshape(self.shape)
         for band, (sigma, before) in enumerate(zip(BLURS, (0, *BLURS), strict=False)):
             bands[band + 1] = blur(bands[band], math.sqrt(sigma**2 - before**2), self.steps)
             bands[band] -= bands[band + 1]
-        return bands.reshape(len(bands), -1, len(self.lags))
+        return bands.reshape(BANDS, -1, len(images))
+
+    def plain(self, channel: int) -> np.ndarray:
+        """Interpolate one channel between the nearest views, less its mean."""
+        weights = self.plain_weights(self.following).astype(np.float32)
+        return np.sum([weights[k] * self._images[k][:, channel] for k in np.flatnonzero(weights)], 0)
 
     def mirror(self) -> np.ndarray | None:
         """Give the view that each would be if time ran backwards, if each has one."""
@@ -84,9 +97,7 @@ class Stack:
 
     def activity(self, channel: int) -> np.ndarray:
         """Give, per pixel, the energy of the edges and of the change around it."""
-        weights = self.plain_weights(self.following).astype(np.float32)
-        plain = sum(weights[k] * self._images[k][:, channel] for k in np.flatnonzero(weights))
-        image = np.reshape(plain, (*self.shape, 1))
+        image = self.plain(channel).reshape(*self.shape, 1)
         energy = np.square(image - blur(image, BLURS[2], self.steps))
         energy += np.square(self.disagreement(channel)).reshape(image.shape)
         return blur(energy, BLURS[1], self.steps).reshape(-1)

@@ -14,6 +14,7 @@ from .movie import Movie
 _FINE = Stiffness(cell=2, smoothness=3.0, warps=3)
 _PROBES = 4096  # pixels of a hole on which a frame is tried before it is warped
 _MOST_A_SIDE = 12
+_MOST = 0.9  # of a hole, for a frame to count as having seen it
 
 
 class View(NamedTuple):
@@ -33,32 +34,51 @@ class Choice(NamedTuple):
 
 
 def choose(movie: Movie, frame: int, hole: np.ndarray) -> Choice:
-    """Go back and forth in time until each pixel of the hole has been seen, and one frame more."""
+    """Go back and forth in time until each pixel of the hole has been seen twice."""
     points = np.argwhere(hole)
     points = points[:: len(points) // _PROBES + 1]
-    sides: list[list[int]] = []
-    for direction in (-1, 1):
-        sides.append(side := [])
-        unseen = np.ones(len(points), bool)
-        for other, track in movie.tracks(frame, direction, blind=False):
-            # Cells are coarse, but a miss here costs only a second look at the rim of a hole.
-            ends = nearest(points, track.on(movie.shape)[tuple(points.T)], movie.shape)
-            seen = (ends >= 0) & movie.known[other].reshape(-1)[ends]
-            unseen &= (ends >= 0) | (not side)  # what has left the window won't come back
-            if not unseen.any() and side:
-                side += [other] * bool(seen.mean() > 0.5)
-                break
-            if (seen & unseen).any():
-                side.append(other)
-                unseen &= ~seen
-            if len(side) == _MOST_A_SIDE:
-                break
-    return Choice(*sides)
+    return Choice(*(_choose_side(movie, frame, points, direction) for direction in (-1, 1)))
+
+
+def _choose_side(movie: Movie, frame: int, points: np.ndarray, direction: int) -> list[int]:
+    side: list[int] = []
+    unseen = np.ones(len(points), bool)
+    for other, track in movie.tracks(frame, direction, blind=False):
+        ends = nearest(points, track.at(points), movie.shape)
+        seen = (ends >= 0) & movie.known[other].reshape(-1)[ends]
+        if side:
+            unseen &= ends >= 0  # what has left the window won't come back
+        if not unseen.any():
+            if seen.mean() > _MOST:  # a second look averages the noise
+                return [*side, other]
+        elif (seen & unseen).any():
+            side.append(other)
+            unseen &= ~seen
+        if len(side) == _MOST_A_SIDE:
+            break
+    return side
+
+
+def unmoved(movie: Movie, frame: int, hole: np.ndarray) -> list[View]:
+    """Give frames as they are, since a background or a camera's fixed pattern doesn't move.
+
+    They are the nearest on each side that cover the hole, and the mean of any others.
+    """
+    index = np.flatnonzero(hole)
+    index = index[:: len(index) // _PROBES + 1]
+    covers = [known.reshape(-1)[index].mean() > _MOST for known in movie.known]
+    before = [k for k in range(frame) if covers[k]]
+    after = [k for k in range(frame + 1, len(covers)) if covers[k]]
+    views = [as_it_is(movie, frame, k) for k in before[-1:] + after[:1]]
+    if rest := before[:-1] + after[1:]:
+        count = np.sum([movie.known[k] for k in rest], axis=0, dtype=np.float32)[..., None]
+        total = np.sum([movie.values[k] for k in rest], axis=0)
+        views.append(View(rest[0], 0, None, total / np.where(count > 0, count, np.float32(np.nan))))
+    return views
 
 
 def look(movie: Movie, frame: int, choice: Choice, blind: bool = False) -> list[View]:
-    """Warp the chosen frames, in the order given. The nearest on each side then come again, as
-    they are: a camera's fixed pattern doesn't move, and a flow may be wrong."""
+    """Warp the chosen frames, in the order given."""
     tracks: dict[int, Flow] = {}
     for direction, side in zip((-1, 1), choice, strict=True):
         for other, track in movie.tracks(frame, direction, blind) if side else ():
@@ -75,8 +95,11 @@ def look(movie: Movie, frame: int, choice: Choice, blind: bool = False) -> list[
             # Further off than twice these two frames, the fine motion is no longer known.
             lag = min(max(lags[other], 2 * lags[a]), 2 * lags[b])
             moves[other] = moves[other] + np.float32(lag / (lags[b] - lags[a])) * fine
-    views = [View(k, lags[k], moves[k], warp(movie.image(k), moves[k])) for k in chosen]
-    return views + [View(s[0], lags[s[0]], None, movie.image(s[0])) for s in choice if s]
+    return [View(k, lags[k], moves[k], warp(movie.image(k), moves[k])) for k in chosen]
+
+
+def as_it_is(movie: Movie, frame: int, other: int) -> View:
+    return View(other, movie.times[other] - movie.times[frame], None, movie.image(other))
 
 
 def _fine_flow(
