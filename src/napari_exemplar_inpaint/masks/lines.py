@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import stats
 
 from ..arrays import Array, ArrayLike
 from ..errors import Option, OptionError
@@ -17,10 +17,12 @@ from .shared.arrays import check_detector, planes_of
 from .shared.finder import Finder, Hint, Setting, sigmas_setting, size_setting
 from .shared.hints import FAINTEST, hint_in_sigmas, says_what_came_closest
 from .shared.noise import MAD_TO_SIGMA, colour_sites, measured, running_median
+from .shared.regions import opened
 from .shared.tiles import in_tiles
 
 _NOISE_RADIUS = 20  # columns
 _UNEVEN = 4  # one step of a line may be this many times the other; more is an edge with ringing
+_BLEED = 0.05  # of a line's height; more than this on both its sides is the blur of optics
 _CLEAR = 3  # sigmas; no pixel counts for more in placing a line's ends
 _END_COST = 10  # the log-likelihood that it takes to start or end a line inside the image
 
@@ -135,7 +137,9 @@ def _mark_columns(
     typical = [
         np.median(offset[at]) for offset, (_, at) in zip(offsets, bands.values(), strict=True)
     ]
-    faulty = _extents(offsets, np.array(typical), length)
+    # The specimen has short, straight bars too, so a wide band must be longer.
+    shortest = [min(length * max(wide, 1.5) / 2, 0.75 * height) for _, wide, _ in bands]
+    faulty = _extents(offsets, np.array(typical), shortest)
     seen = {band for band, along in zip(bands, faulty, strict=True) if along.any()}
     for (x, wide, sign), (value, _), along in zip(bands, bands.values(), faulty, strict=True):
         # Too bright here and too dark there, its response is wrong throughout.
@@ -158,16 +162,22 @@ def _bands(stretches: np.ndarray, sigmas: float, size: int) -> list[tuple[int, i
     found = []
     for wide in range(1, size + 1):
         count = step.shape[1] - wide - 2
-        before, up, down, after = (step[:, k : k + count] for k in (0, 1, 1 + wide, 2 + wide))
-        sign = np.sign(up)
-        # A blurred flank goes on beyond the band, in the same direction.
-        rise = sign * up - 2 * np.maximum(sign * before, 0)
-        fall = -sign * down - 2 * np.maximum(-sign * after, 0)
+        noise = error[:, 1 : 1 + count]
+        sign = np.sign(step[:, 1 : 1 + count])
+        # Each step as it climbs towards the band's middle, from the left and from the right.
+        before, up, on_up = (sign * step[:, k : k + count] for k in (0, 1, 2))
+        after, down, on_down = (-sign * step[:, wide + k : wide + k + count] for k in (2, 1, 0))
+        # A blurred flank goes on beyond the band, or steepens inside it.
+        rise = up - 2 * np.maximum(before - noise, 0)
+        fall = down - 2 * np.maximum(after - noise, 0)
         height = np.minimum(rise, fall)
+        is_blurred = np.minimum(before, after) > np.maximum(2 * noise, _BLEED * height)
+        if wide > 3:
+            is_blurred |= (on_up > up) & (on_down > down)
         # Good columns between two bad ones have such steps too, but the level of all the others.
         inside = np.min([sign * level[:, k : k + count] for k in range(1, wide + 1)], axis=0)
-        is_band = (inside > height / 2) & (_UNEVEN * height > np.maximum(abs(up), abs(down)))
-        score = height / error[:, 1 : 1 + count]
+        is_band = (inside > height / 2) & (_UNEVEN * height > np.maximum(up, down)) & ~is_blurred
+        score = height / noise
         for k, x in np.argwhere(is_band & (score > sigmas)).tolist():
             found.append((k, x + 2, wide, float(sign[k, x] * score[k, x])))
     return found
@@ -184,7 +194,7 @@ def _offset(plane: np.ndarray, x: int, wide: int) -> np.ndarray:
     )
 
 
-def _extents(offsets: np.ndarray, typical: np.ndarray, length: int) -> np.ndarray:
+def _extents(offsets: np.ndarray, typical: np.ndarray, shortest: list[float]) -> np.ndarray:
     """Return where each band of ``(band, y)`` is faulty, as the likeliest runs (Viterbi)."""
     shift = np.clip(typical, 0, _CLEAR)[:, None]
     evidence = (shift * (np.clip(offsets, shift - _CLEAR, _CLEAR) - shift / 2)).T
@@ -194,7 +204,8 @@ def _extents(offsets: np.ndarray, typical: np.ndarray, length: int) -> np.ndarra
     faulty = lead > 0
     for y in range(len(lead) - 2, -1, -1):
         faulty[y] = np.where(np.abs(lead[y]) > _END_COST, faulty[y], faulty[y + 1])
-    faulty = ndimage.grey_opening(faulty.T, (1, length // 2))
+    runs = zip(faulty.T, shortest, strict=True)
+    faulty = np.array([opened(along, int(least)) for along, least in runs])
     # A wrong gain fades where the image is dark. If the rest leans the same way, it is faulty too.
     lean, rest = np.where(faulty, 0, np.clip(offsets, -1, 1)).sum(axis=1), (~faulty).sum(axis=1)
     whole = faulty.any(axis=1) & (lean > np.maximum(_CLEAR * np.sqrt(rest), rest / 4))

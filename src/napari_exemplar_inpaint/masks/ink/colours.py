@@ -1,16 +1,38 @@
 """Measure how much a pixel looks like a pen's ink. Arrays are optical densities, ``(3, ...)``."""
 
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
+from scipy import ndimage
+from skimage import feature
 
 from ..shared.noise import MAD_TO_SIGMA
 
 GLASS = 0.15  # the density up to which a pixel is bare glass or mounting medium
 INVISIBLE = 0.015  # two or three grey levels in 255
-_PALEST_ON_TISSUE = 0.4
-# Blue, navy, purple, red and orange pens as a scanner sees them, out of 255.
-_PENS = -np.log(
-    np.array([(30, 70, 190), (40, 40, 150), (120, 40, 160), (210, 35, 45), (240, 130, 30)]) / 255
-)
+SAME_COLOUR = 0.97  # the cosine between two colours
+_ROUGH = 0.02  # how much a film's density may vary from pixel to pixel, as a share of it
+_PALEST_ON_TISSUE = 0.1
+# Green, black, blue, navy, purple, red and orange pens as a scanner sees them, out of 255.
+_PENS = [
+    (30, 150, 110),
+    (40, 40, 40),
+    (30, 70, 190),
+    (40, 40, 150),
+    (120, 40, 160),
+    (210, 35, 45),
+    (240, 130, 30),
+]
+
+
+class Excess(NamedTuple):
+    """How much of one pen's ink each pixel would need, besides the slide's own tissue."""
+
+    ink: np.ndarray  # (y, x), as a density
+    limit: float  # what the tissue seldom exceeds
+    unmixable: np.ndarray  # (3,): the direction in which the slide's stains absorb least
 
 
 def beyond_stains(density: np.ndarray) -> dict[str, np.ndarray]:
@@ -28,26 +50,37 @@ def beyond_stains(density: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def beyond_tissue(density: np.ndarray) -> list[np.ndarray]:
-    """Return the same for the tissue of this very slide, which ends at about 1.
+def beyond_tissue(density: np.ndarray) -> Iterator[Excess]:
+    """Compare each pen's colour with the tissue of this very slide.
 
     This finds pale ink on dense tissue, where the sum of the two has a stain's colour.
     """
-    sample = density[:, ::4, ::4].reshape(3, -1)
+    step = max(round(math.sqrt(density[0].size / 20_000)), 1)
+    sample = density[:, ::step, ::step].reshape(3, -1)
     tissue = sample[:, sample.max(axis=0) > GLASS]
     if tissue.shape[1] < 100:
-        return []
-    strengths = []
-    for pen in _PENS / np.linalg.norm(_PENS, axis=1, keepdims=True):
+        return
+    for pen in -np.log(np.array(_PENS) / 255):
         uninked = tissue
         for _ in range(4):  # each round leaves out more of the ink itself
-            weights = matched_filter(pen, uninked)
+            weights = matched_filter(pen / np.linalg.norm(pen), uninked)
             ink = weights @ tissue
-            level = np.median(ink)
-            height = max(3 * MAD_TO_SIGMA * np.median(np.abs(ink - level)), _PALEST_ON_TISSUE)
-            uninked = tissue[:, ink <= level + height]
-        strengths.append((np.tensordot(weights.astype(np.float32), density, 1) - level) / height)
-    return strengths
+            level = float(np.median(ink))
+            limit = max(2.5 * MAD_TO_SIGMA * np.median(np.abs(ink - level)), _PALEST_ON_TISSUE)
+            uninked = tissue[:, ink <= level + limit]
+        _, axes = np.linalg.eigh(uninked @ uninked.T)
+        yield Excess(
+            np.tensordot(weights.astype(np.float32), density, 1) - level, float(limit), axes[:, 0]
+        )
+
+
+def is_smooth(density: np.ndarray) -> np.ndarray:
+    """Tell where the density is even in some direction, as it is along a stroke's edge too."""
+    total = density.sum(axis=0)
+    down, across = (step[1:-1, 1:-1] for step in np.gradient(np.pad(total, 1, mode="edge")))
+    tensor = [ndimage.uniform_filter(p, 5) for p in (down**2, down * across, across**2)]
+    _, least = feature.structure_tensor_eigenvalues(tensor)
+    return np.asarray(least < (_ROUGH * total) ** 2 + INVISIBLE**2)
 
 
 def matched_filter(colour: np.ndarray, background: np.ndarray) -> np.ndarray:

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..shared.regions import EIGHT, connected, dilated, opened, widened
-from .colours import INVISIBLE, matched_filter
+from .colours import INVISIBLE, SAME_COLOUR, is_smooth, matched_filter
 
 _BODY = 0.2  # ink of this share of a core's density is followed however far it goes
-_SAME_COLOUR = 0.97  # the cosine between two colours
+_PALEST = 4 * INVISIBLE  # and a smooth film down to this density
 MARGIN = 2  # pixels, for the last of the blur, and the colour that JPEG spreads
 
 
@@ -48,13 +48,26 @@ def follow(density: np.ndarray, cores: np.ndarray, size: int) -> Marks:
         tight = boxes[label - 1]
         if marks.labels[tight][pieces[tight] == label].all():
             continue  # it is part of a larger mark
-        box = widened(tight, max(40 * size, *(side.stop - side.start for side in tight)))
-        mark, marks.weights[label], limit = _whole_mark(
-            density[:, *box], pieces[box] == label, cores[box], size
-        )
+        margin = 40 * size
+        while True:  # widen the view until the whole mark is in it
+            box = widened(tight, margin)
+            mark, marks.weights[label], limit = _whole_mark(
+                density[:, *box], pieces[box] == label, cores[box], size
+            )
+            if not _is_cut_off(mark, box, cores.shape):
+                break
+            margin *= 3
         new = dilated(mark, MARGIN) & (marks.labels[box] == 0)
         marks.labels[box][new], marks.limit[box][new] = label, limit[new]
     return marks
+
+
+def _is_cut_off(mark: np.ndarray, box: tuple[slice, ...], shape: tuple[int, ...]) -> bool:
+    """Tell whether a mark reaches a side of its box that is not the plane's border."""
+    return any(
+        (side.start > 0 and lines[0].any()) or (side.stop < length and lines[-1].any())
+        for lines, side, length in zip((mark, mark.T), box, shape, strict=True)
+    )
 
 
 def _whole_mark(
@@ -62,7 +75,7 @@ def _whole_mark(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     width = 2 * core.sum() / max((dilated(core, 1) & ~core).sum(), 1)
     fringe = int(max(2 * size, min(width, 20 * size) / 2))
-    density = ndimage.uniform_filter(density, (1, 3, 3))
+    smooth, density = is_smooth(density), ndimage.uniform_filter(density, (1, 3, 3))
     clear = ~dilated(all_cores, fringe)
     around = dilated(core, 4 * fringe) & clear
     if not around.any():
@@ -71,21 +84,32 @@ def _whole_mark(
     strength = max(float(np.linalg.norm(colour)), INVISIBLE)
     colour, background = colour / strength, density[:, around]
     # The mark's own pale stretches lie around it too, and must not be filtered out.
-    is_other = colour @ background <= _SAME_COLOUR * np.linalg.norm(background, axis=0)
+    is_other = colour @ background <= SAME_COLOUR * np.linalg.norm(background, axis=0)
     weights = matched_filter(colour, background[:, is_other])
     ink = np.tensordot(weights.astype(np.float32), density, 1)
 
     level, high = np.quantile(ink[around], (0.5, 0.95))
     least = np.clip(2 * (high - level), _BODY * strength, strength / 2)
+    widest = 3 * int(width) + 4 * size
+    film = opened(smooth & _has_colour(density, colour, widest), 3)
+    gaps = dilated(film, size)  # where a pale stroke crosses a little tissue
     for height in (least, 0.6 * strength, np.inf):
-        body = connected(opened(ink > level + height, 3), core)
-        if not opened(body & ~dilated(all_cores, fringe), 3 * int(width) + 4 * size).any():
+        inked = opened(ink > level + height, 3) | film
+        body = connected(inked | gaps, core) & (inked | core)
+        if not opened(body & ~dilated(all_cores, fringe), widest).any():
             break  # or else it has run out into tissue, which is wider than a pen
     near = dilated(body, fringe)
     limit = _background_limit(
         ink, clear & ~near, 6 * fringe + 1, level, INVISIBLE / max(colour.max(), 0.5)
     )
     return connected(opened(near & (ink > limit), 3), body), weights, limit
+
+
+def _has_colour(density: np.ndarray, colour: np.ndarray, widest: int) -> np.ndarray:
+    """Tell where something no wider than a stroke adds a visible amount of a colour."""
+    added = ndimage.white_tophat(density, (1, widest, widest))
+    amount = np.tensordot(colour.astype(np.float32), added, 1)
+    return np.asarray(amount > np.maximum(SAME_COLOUR * np.linalg.norm(added, axis=0), _PALEST))
 
 
 def _background_limit(

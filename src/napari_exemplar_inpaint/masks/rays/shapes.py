@@ -72,7 +72,7 @@ def find_rays(
     return np.where(crest, np.clip(strength, 0.5, 1e4), 0.5 * rays)
 
 
-def _only(pixels: Pixels, chosen: np.ndarray) -> Pixels:
+def _only(pixels: Pixels, chosen: np.ndarray | np.bool) -> Pixels:
     return tuple(index[chosen] for index in pixels)
 
 
