@@ -120,3 +120,10 @@ def test_the_hint_names_the_speck_and_a_setting_that_finds_it(caplog):
     hint = registry.get("rays").closest(image, {"sigmas": 20})
     assert "(20, 30)" in hint.closest and hint.sentence() in caplog.text
     assert np.argwhere(masks.from_outliers(image, **hint.settings)).tolist() == [[20, 30]]
+
+
+def test_the_hint_tells_of_dead_pixels():
+    image = np.random.default_rng(0).normal(100, 1, (60, 60))
+    image[20, 30] = 0
+    hint = registry.get("rays").closest(image)
+    assert "(20, 30)" in hint.closest and hint.settings == {"dark": True}

@@ -9,17 +9,23 @@ from scipy import ndimage
 from ..arrays import Array, ArrayLike
 from .shared.arrays import check_detector, planes_of, time_among_channels
 from .shared.finder import Finder, Hint, Setting, sigmas_setting, size_setting
-from .shared.hints import FAINTEST, hint_in_sigmas, says_what_came_closest
+from .shared.hints import hint_in_sigmas, says_what_came_closest
 from .shared.noise import above_background, local_noise, measured, quantum
 from .shared.regions import EIGHT
 from .shared.tiles import in_tiles
 
 _FRAMES = 48  # more would barely steady the median, and all must be in memory at once
 _NOISE_RADIUS = 15
+_RIM = 1 / 3
 
 
 def _closest(stack: ArrayLike, *, sigmas: float, **options: Any) -> Hint:
-    return hint_in_sigmas(_strength(stack, sigmas=FAINTEST, **options), "speck")
+    kinds, bright = ("shadow", "bright speck"), bool(options["bright"])
+    alternatives: dict[str, dict[str, Any]] = {
+        kinds[not bright]: {"bright": not bright},
+        f"larger {kinds[bright]}": {"size": min(3 * options["size"], 500)},
+    }
+    return hint_in_sigmas(partial(_strength, stack, **options), sigmas, kinds[bright], alternatives)
 
 
 @says_what_came_closest(_closest)
@@ -80,17 +86,21 @@ def _search(tile: np.ndarray, sigmas: float, size: int, sign: int) -> np.ndarray
     frames = sign * measured(tile.reshape(len(tile), *tile.shape[-2:]))
     periods = [np.sort(period, axis=0) for period in np.array_split(frames, 3)]
     whole = np.sort(frames, axis=0)
-    strength = np.zeros(frames.shape[1:])
+    found = []
     # The empty field shows best in a low quantile if cells are bright, and a high one if dark.
     for quantile in (0.2, 0.5, 0.8):
         plane, *thirds = (ranked[int(quantile * len(ranked))] for ranked in (whole, *periods))
         excess, *parts = (above_background(each, 2 * size) for each in (plane, *thirds))
         step = quantum(plane, excess)
-        found = _specks(excess, parts, _in_sigmas(excess, size, step), sigmas, size)
-        strength = np.maximum(strength, found)
+        noise = _noise(excess, size, step)
+        found.append(_specks(excess, parts, excess / noise, sigmas, size))
+        if quantile == 0.2:
+            at_faintest = np.abs(excess) + noise
     if np.mean(plane < 0) > 0.99:
-        strength = np.maximum(strength, _shadows(-plane, [-t for t in thirds], step, sigmas, size))
-    return strength.reshape(tile.shape[1:])
+        found.append(_shadows(-plane, [-third for third in thirds], step, sigmas, size))
+    # A wall that slides along itself is there most of the time, but now and then the field is bare.
+    goes_away = at_faintest < excess / 3
+    return np.where(goes_away, 0, np.max(found, axis=0)).reshape(tile.shape[1:])
 
 
 def _shadows(
@@ -105,17 +115,21 @@ def _shadows(
     densities = [-np.log(np.maximum(plane, floor)) for plane in (light, *thirds)]
     grain = np.maximum(local_noise(above_background(light, 2), _NOISE_RADIUS, 0), step / 2)
     strength = np.zeros(light.shape)
-    for radius in (size // 2 + 2, 2 * size):  # a small shadow shows best against what is near
+    # A small shadow shows best against what is near.
+    for radius in (size // 4 + 2, size // 2 + 2, 2 * size):
         depth, *parts = (above_background(density, radius) for density in densities)
         gain = np.expm1(depth)
         # The factor stretches the dark side of the noise, so the loss must be clear in itself too.
-        score = np.minimum(_in_sigmas(gain, size, 0), light * gain / grain)
-        strength = np.maximum(strength, _specks(depth, parts, score, sigmas, size, rim=1 / 4))
+        score = np.minimum(gain / _noise(gain, size, 0), light * gain / grain)
+        # Its rim is lost in the mottling, so the rim is told by its share of the shadow's depth.
+        deep = depth > _RIM * ndimage.maximum_filter(np.nan_to_num(depth), size + 1)
+        specks = _specks(depth, parts, score, sigmas, size, rim=deep & (score > sigmas / 5))
+        strength = np.maximum(strength, specks)
     return strength
 
 
-def _in_sigmas(excess: np.ndarray, size: int, step: float) -> np.ndarray:
-    return np.asarray(excess / local_noise(excess, max(2 * size, _NOISE_RADIUS), step))
+def _noise(excess: np.ndarray, size: int, step: float) -> np.ndarray:
+    return local_noise(excess, max(2 * size, _NOISE_RADIUS), step)
 
 
 def _specks(
@@ -124,17 +138,17 @@ def _specks(
     score: np.ndarray,
     sigmas: float,
     size: int,
-    rim: float = 1 / 2,
+    rim: np.ndarray | None = None,
 ) -> np.ndarray:
     """Keep what scores over `sigmas` and shows in each part of the movie, with its rim.
 
-    The rim reaches down to that share of `sigmas`.
+    Unless it is given, the rim is what scores half as much.
     """
     weakest = np.min(parts, axis=0)
     # Against the nearby peak, or noise would pass the faint rim of a cell that only rests.
     strongest = np.nan_to_num(np.maximum(excess, np.max(parts, axis=0) / 2))
     core = (score > sigmas) & (weakest > ndimage.maximum_filter(strongest, 7) / 2)
-    faint = (score > rim * sigmas) & (weakest > excess / 4)
+    faint = (score > sigmas / 2 if rim is None else rim) & (weakest > excess / 4)
     speck = ndimage.binary_dilation(core, EIGHT, size // 2, mask=faint) if size > 1 else core
     return np.where(core, np.clip(score, 0.5, 1e4), 0.5 * speck)
 

@@ -7,19 +7,28 @@ from typing import Any
 import dask
 import numpy as np
 from dask.array.core import slices_from_chunks
-from skimage import feature, filters
+from scipy import ndimage
+from skimage import feature
 
 from ..arrays import Array, ArrayLike
 from .shared.arrays import as_array, planes_of
 from .shared.finder import Finder, Hint, Setting
 from .shared.noise import measured
 from .shared.regions import widened, within
-from .shared.survey import Box, Reader, grid_of, later, mark_tiles, plane_by_plane, summaries
+from .shared.survey import (
+    PlaneReader,
+    Region,
+    grid_of,
+    later,
+    mark_tiles,
+    plane_by_plane,
+    summaries,
+)
 
 BLEMISH, KEEP = 1, 2
-_TILE = 768
-_MARGIN = 48  # four times the widest blur
-_SHRINK = 4  # the wide blurs are worked out on every fourth pixel
+_TILE = 512
+_MARGIN = 24  # the reach of the widest blur, and the rim
+_RIM = 3  # pixels around a blemish, which need only half the votes
 _TILES_PER_LABEL, _PIXELS_PER_LABEL = 24, 4000  # more barely change the forest
 _TREES, _SCOUTS = 48, 8  # where the first few trees all agree, the others aren't asked
 
@@ -76,16 +85,16 @@ def from_examples(
     grid = grid_of(channels.shape[-2:], _TILE)
 
     def find(plane: Array, plane_labels: Array) -> Array:
-        mark = partial(_mark, confidence=confidence, read_labels=Reader(plane_labels[0]))
+        mark = partial(_mark, confidence=confidence, read_labels=PlaneReader(plane_labels[0]))
         return mark_tiles(plane, grid, classifier, mark)
 
     return plane_by_plane(find, channels, labels[None])
 
 
-Place = tuple[tuple[int, ...], Box]  # a plane's index, and a box in it
+PlaneRegion = tuple[tuple[int, ...], Region]  # a plane's index, and a box in it
 
 
-def _painted_tiles(labels: Array, planes: tuple[int, ...]) -> list[Place]:
+def _painted_tiles(labels: Array, planes: tuple[int, ...]) -> list[PlaneRegion]:
     """Choose the tiles to learn from, evenly from those that hold each label."""
     grid = grid_of(labels.shape[-2:], _TILE)
     (counts,) = dask.compute(summaries(labels, grid, _labels_in))
@@ -112,7 +121,7 @@ def _labels_in(tile: np.ndarray) -> np.ndarray:
 class _Training:
     channels: Array
     labels: Array
-    painted: list[Place]
+    painted: list[PlaneRegion]
 
     def run(self) -> _Classifier:
         from sklearn.ensemble import ExtraTreesClassifier  # takes a second to import
@@ -120,13 +129,13 @@ class _Training:
         rng = np.random.default_rng(0)
         rows, answers, centre, scale = [], [], None, None
         for index, box in self.painted:
-            labels = Reader(self.labels[index])(box)
+            labels = PlaneReader(self.labels[index])(box)
             strokes = tuple(
                 slice(side.start + at.min(), side.start + at.max() + 1)
                 for side, at in zip(box, np.nonzero(labels), strict=True)
             )
             outer, labels = widened(strokes, _MARGIN), labels[within(strokes, box)]
-            pixels = measured(Reader(self.channels[(slice(None), *index)])(outer))
+            pixels = measured(PlaneReader(self.channels[(slice(None), *index)])(outer))
             if centre is None or scale is None:
                 centre, scale = _units(pixels)
             features = _features(pixels, centre, scale)[:, *within(strokes, outer)]
@@ -153,44 +162,50 @@ def _units(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _features(pixels: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Return ``(feature, y, x)``: each channel's colour, and the texture of their mean."""
     channels = np.nan_to_num((pixels - centre) / scale).astype(np.float32)
-    # scikit-image's derivatives need two pixels, on the shrunken copy too.
-    short = [(0, max(2 * _SHRINK - n, 0)) for n in channels.shape[1:]]
-    channels = np.pad(channels, [(0, 0), *short], mode="edge")
-    grey, blurred = channels.mean(axis=0), filters.gaussian(channels, 1.5, channel_axis=0)
-    soft = blurred.mean(axis=0)
+    # scikit-image's derivatives need two pixels.
+    channels = np.pad(channels, [(0, 0), *((0, int(n < 2)) for n in pixels.shape[1:])], mode="edge")
+    grey, blurred = channels.mean(axis=0), ndimage.uniform_filter(channels, (1, 5, 5))
+    soft, near, far = (ndimage.uniform_filter(grey, width) for width in (5, 11, 41))
+    # Wider blurs would tell the trees where the few strokes lie, rather than how they look.
     fine = feature.multiscale_basic_features(grey, sigma_min=0.7, sigma_max=1.5, num_sigma=2)
-    grain = np.abs(grey - soft)
-    small = filters.gaussian(np.stack([soft, grain]), 1.5, channel_axis=0)[:, ::_SHRINK, ::_SHRINK]
-    wide = feature.multiscale_basic_features(small[0], sigma_min=0.75, sigma_max=3, num_sigma=3)
-    wide = np.concatenate(
-        [np.moveaxis(wide, -1, 0), filters.gaussian(small[1:], 0.5, channel_axis=0)]
-    )
-    y, x = (
-        np.minimum((np.arange(n) + _SHRINK // 2) // _SHRINK, m - 1)
-        for n, m in zip(grey.shape, wide.shape[1:], strict=True)
-    )
-    wide = wide.take(y, axis=1).take(x, axis=2)
+    grain = ndimage.uniform_filter(np.abs(grey - ndimage.uniform_filter(grey, 3)), 5)
+    coarse_grain = ndimage.uniform_filter(np.abs(grey - near), 11)
+    # The least grain nearby is the same at a smooth blemish's rim as in its middle.
+    least_grain = [
+        ndimage.minimum_filter(grain, 5),
+        ndimage.minimum_filter(ndimage.uniform_filter(grain, 5), 9),
+    ]
     # A tree can't subtract, so it is given contrasts and hues ready-made.
-    contrasts = [grey - soft, grey - wide[0], soft - wide[8]]
+    contrasts = [grey - soft, grey - near, soft - far]
     hues = [channels - grey, blurred - soft] if len(channels) > 1 else []
-    features = np.concatenate([channels, np.moveaxis(fine, -1, 0), wide, contrasts, *hues])
+    texture = [grain, coarse_grain, *least_grain]
+    features = np.concatenate([channels, np.moveaxis(fine, -1, 0), texture, contrasts, *hues])
     return features[:, : pixels.shape[1], : pixels.shape[2]]
 
 
 def _mark(
-    classifier: _Classifier, read: Reader, box: Box, confidence: float, read_labels: Reader
+    classifier: _Classifier,
+    read: PlaneReader,
+    box: Region,
+    confidence: float,
+    read_labels: PlaneReader,
 ) -> np.ndarray:
-    outer = widened(box, _MARGIN)
+    outer, near = widened(box, _MARGIN), widened(box, _RIM)
     features = _features(measured(read(outer)), classifier.centre, classifier.scale)
-    features = features[:, *within(box, outer)]
+    features = features[:, *within(near, outer)]
     samples = np.ascontiguousarray(np.moveaxis(features, 0, -1)).reshape(-1, len(features))
     trees = classifier.forest.estimators_
     votes = _votes(trees[:_SCOUTS], samples)
     unsure = (votes > 0) & (votes < 1)
     if unsure.any():
         votes[unsure] = _votes(trees, samples[unsure])
+    votes = votes.reshape(features.shape[1:])
+    # Strokes are painted in a blemish's middle, so the trees are less sure of its rim.
+    found = ndimage.binary_dilation(
+        votes >= confidence, iterations=_RIM, mask=votes > confidence / 2
+    )
     labels = read_labels(box)
-    return np.where(labels != 0, labels == BLEMISH, votes.reshape(labels.shape) >= confidence)
+    return np.where(labels != 0, labels == BLEMISH, found[within(box, near)])
 
 
 def _votes(trees: list[Any], samples: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..arrays import Array, ArrayLike
 from ..errors import Option, OptionError
 from .shared.arrays import check_detector, planes_of
 from .shared.finder import Finder, Hint, Setting, sigmas_setting, size_setting
-from .shared.hints import FAINTEST, hint_in_sigmas, says_what_came_closest
+from .shared.hints import hint_in_sigmas, says_what_came_closest
 from .shared.noise import MAD_TO_SIGMA, colour_sites, measured, running_median
 from .shared.regions import opened
 from .shared.tiles import in_tiles
@@ -39,7 +39,11 @@ _LENGTH = Setting(
 
 
 def _closest(image: ArrayLike, *, sigmas: float, **options: Any) -> Hint:
-    return hint_in_sigmas(_strength(image, sigmas=FAINTEST, **options), "line")
+    alternatives = {"wider band": {"size": min(5 * options["size"], 500)}}
+    for direction, name in (("rows", "row"), ("columns", "column")):
+        if not options[direction]:
+            alternatives[name] = {direction: True}
+    return hint_in_sigmas(partial(_strength, image, **options), sigmas, "line", alternatives)
 
 
 @says_what_came_closest(_closest)
@@ -64,7 +68,8 @@ def from_lines(
     size
         The width, in pixels, of the widest band of lines.
     length
-        The length, in pixels, of the shortest piece of a line.
+        The length, in pixels, of the shortest piece of a line. A band of three lines or more must
+        be up to 2.5 times as long.
     rows, columns
         Which to search. The stripes of a sinogram are columns.
     """
@@ -138,7 +143,7 @@ def _mark_columns(
         np.median(offset[at]) for offset, (_, at) in zip(offsets, bands.values(), strict=True)
     ]
     # The specimen has short, straight bars too, so a wide band must be longer.
-    shortest = [min(length * max(wide, 1.5) / 2, 0.75 * height) for _, wide, _ in bands]
+    shortest = [min(length * np.clip(wide, 1.5, 5) / 2, 0.75 * height) for _, wide, _ in bands]
     faulty = _extents(offsets, np.array(typical), shortest)
     seen = {band for band, along in zip(bands, faulty, strict=True) if along.any()}
     for (x, wide, sign), (value, _), along in zip(bands, bands.values(), faulty, strict=True):
@@ -160,7 +165,7 @@ def _bands(stretches: np.ndarray, sigmas: float, size: int) -> list[tuple[int, i
     level -= running_median(level, 2 * size)
 
     found = []
-    for wide in range(1, size + 1):
+    for wide in range(1, min(size, step.shape[1] - 3) + 1):
         count = step.shape[1] - wide - 2
         noise = error[:, 1 : 1 + count]
         sign = np.sign(step[:, 1 : 1 + count])

@@ -13,7 +13,7 @@ from scipy import ndimage
 from skimage import measure
 
 from .colours import GLASS, SAME_COLOUR, Excess, beyond_stains, beyond_tissue, is_smooth
-from .patches import Patch, cuts
+from .patches import SolidPatch, cuts
 
 _EVEN = 0.7  # a pen keeps its width: its mean is at least this share of its greatest
 _UNIFORM = 0.7  # and lays an even film: its lower quartile is this share of its upper
@@ -27,19 +27,19 @@ class _Slide(NamedTuple):
     smooth: np.ndarray
     glass: np.ndarray
 
-    def is_film(self, patch: Patch) -> bool:
+    def is_film(self, patch: SolidPatch) -> bool:
         return bool(self.smooth[patch.box][patch.pixels].mean() > 0.5)
 
-    def is_on_glass(self, patch: Patch) -> bool:
+    def is_on_glass(self, patch: SolidPatch) -> bool:
         return bool(self.glass[patch.box][patch.surroundings].sum() > patch.surroundings.sum() / 2)
 
-    def added_by(self, patch: Patch) -> np.ndarray:
+    def added_by(self, patch: SolidPatch) -> np.ndarray:
         """Return the densities by which a patch exceeds its surroundings."""
         near = self.density[:, *patch.box]
         around = np.median(near[:, patch.surroundings], axis=1) if patch.surroundings.any() else 0
         return np.asarray(np.median(near[:, patch.pixels], axis=1) - around)
 
-    def are_alike(self, patch: Patch, other: Patch) -> bool:
+    def are_alike(self, patch: SolidPatch, other: SolidPatch) -> bool:
         one, two = self.added_by(patch), self.added_by(other)
         return bool(one @ two > SAME_COLOUR * np.linalg.norm(one) * np.linalg.norm(two))
 
@@ -56,7 +56,7 @@ def ink_cores(density: np.ndarray, sensitivity: float, size: int) -> np.ndarray:
     return cores
 
 
-def _unlike_stains(slide: _Slide, sensitivity: float, size: int) -> Iterator[Patch]:
+def _unlike_stains(slide: _Slide, sensitivity: float, size: int) -> Iterator[SolidPatch]:
     for pen, strength in beyond_stains(slide.density).items():
         for cut in cuts(strength * sensitivity, 1, size):
             is_far = cut.level > 1.9  # pale blue nuclei pass the lower levels too
@@ -73,7 +73,7 @@ def _unlike_stains(slide: _Slide, sensitivity: float, size: int) -> Iterator[Pat
                         yield patch
 
 
-def _unlike_tissue(slide: _Slide, sensitivity: float, size: int) -> Iterator[Patch]:
+def _unlike_tissue(slide: _Slide, sensitivity: float, size: int) -> Iterator[SolidPatch]:
     for excess in beyond_tissue(ndimage.uniform_filter(slide.density, (1, 3, 3))):
         for cut in cuts(excess.ink, excess.limit / sensitivity, size):
             is_plain = cut.level * sensitivity > _PLAIN
@@ -88,7 +88,7 @@ def _unlike_tissue(slide: _Slide, sensitivity: float, size: int) -> Iterator[Pat
                         yield patch
 
 
-def _is_foreign(patch: Patch, slide: _Slide, excess: Excess) -> bool:
+def _is_foreign(patch: SolidPatch, slide: _Slide, excess: Excess) -> bool:
     """Tell whether more or less of the slide's own stains could not have made a patch."""
     added = slide.added_by(patch)
     if abs(added @ excess.unmixable) > _UNMIXABLE * np.linalg.norm(added):
@@ -96,7 +96,7 @@ def _is_foreign(patch: Patch, slide: _Slide, excess: Excess) -> bool:
     return bool(added.max() > _DENSE and slide.is_film(patch))
 
 
-def _films_on_glass(slide: _Slide, sensitivity: float, size: int) -> Iterator[Patch]:
+def _films_on_glass(slide: _Slide, sensitivity: float, size: int) -> Iterator[SolidPatch]:
     """Find ink of any colour. Tissue that is out of focus is smooth too, but short or pierced."""
     for cut in cuts(slide.density.max(axis=0) * sensitivity, GLASS, size):
         for patch in cut.patches:

@@ -13,7 +13,15 @@ from ..shared.arrays import planes_of
 from ..shared.finder import Finder, Hint, Setting, size_setting
 from ..shared.hints import says_what_came_closest
 from ..shared.regions import dilated, widened, within
-from ..shared.survey import Box, Reader, grid_of, later, mark_tiles, plane_by_plane, summaries
+from ..shared.survey import (
+    PlaneReader,
+    Region,
+    grid_of,
+    later,
+    mark_tiles,
+    plane_by_plane,
+    summaries,
+)
 from .cores import ink_cores
 from .edges import MARGIN, Marks, follow
 
@@ -168,7 +176,7 @@ def _survey(coarse: np.ndarray, shape: tuple[int, ...], sensitivity: float, size
     return _Survey(follow(density, ink_cores(density, sensitivity, size), size), white, shape)
 
 
-def _mark(survey: _Survey, read: Reader, box: Box) -> np.ndarray:
+def _mark(survey: _Survey, read: PlaneReader, box: Region) -> np.ndarray:
     """Return a tile's mask. The coarse level decides all but a band along each mark's edge."""
     marks = survey.marks
     if marks.labels.shape == survey.shape:

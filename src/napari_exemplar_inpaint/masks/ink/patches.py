@@ -19,7 +19,7 @@ _BORDER = 0.03  # of the image; what lies mostly there is the edge of the slide 
 
 
 @dataclass(frozen=True)
-class Patch:
+class SolidPatch:
     """A solid region: a box with a margin, and its pixels in that box."""
 
     box: tuple[slice, ...]
@@ -69,10 +69,10 @@ class Cut:
     """The solid patches in which a map is over one level."""
 
     level: float
-    patches: list[Patch]
+    patches: list[SolidPatch]
     coloured: int  # how many pixels are over the level, in patches or not
 
-    def share_of(self, patches: list[Patch]) -> float:
+    def share_of(self, patches: list[SolidPatch]) -> float:
         return sum(patch.area for patch in patches) / max(self.coloured, 1)
 
     @property
@@ -98,7 +98,7 @@ def _inner(plane: np.ndarray) -> np.ndarray:
 
 def _sharp_patches(
     strength: np.ndarray, solid: np.ndarray, level: float, size: int
-) -> Iterator[Patch]:
+) -> Iterator[SolidPatch]:
     labels, _ = ndimage.label(solid, EIGHT)
     areas = np.bincount(labels[solid])
     decisive = np.bincount(labels[solid], strength[solid] > _DECISIVE * level)
@@ -113,4 +113,4 @@ def _sharp_patches(
         pixels = labels[box] == label
         rim = dilated(pixels, 2) & ~pixels
         if rim.any() and (strength[box][rim] > level).mean() <= _RAGGED:
-            yield Patch(box, pixels, size)
+            yield SolidPatch(box, pixels, size)

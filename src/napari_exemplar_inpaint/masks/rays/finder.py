@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array, ArrayLike
 from ..shared.arrays import check_detector, planes_of, time_among_channels
 from ..shared.finder import Finder, Hint, Setting, sigmas_setting, size_setting
-from ..shared.hints import FAINTEST, hint_in_sigmas, says_what_came_closest
+from ..shared.hints import hint_in_sigmas, says_what_came_closest
 from ..shared.noise import above_background, colour_sites, local_noise, measured, quantum
 from ..shared.tiles import in_tiles
 from .shapes import find_rays
@@ -19,7 +19,9 @@ _FLICKER = 3  # the factor by which it may brighten or fade meanwhile
 
 
 def _closest(image: ArrayLike, *, sigmas: float, **options: Any) -> Hint:
-    return hint_in_sigmas(_strength(image, sigmas=FAINTEST, **options), "speck")
+    kinds, dark = ("bright speck", "dark speck"), bool(options["dark"])
+    opposite = {kinds[not dark]: {"dark": not dark}}
+    return hint_in_sigmas(partial(_strength, image, **options), sigmas, kinds[dark], opposite)
 
 
 @says_what_came_closest(_closest)

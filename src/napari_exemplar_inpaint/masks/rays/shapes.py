@@ -26,7 +26,7 @@ def _ring(radius: int) -> np.ndarray:
 _RING = [_ring(radius) for radius in range(_RINGS + 1)]
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
 
-Pixels = tuple[np.ndarray, ...]  # their rows and columns
+Coordinates = tuple[np.ndarray, ...]  # their rows and columns
 
 
 class _Surroundings:
@@ -35,7 +35,7 @@ class _Surroundings:
     def __init__(self, plane: np.ndarray, reach: int) -> None:
         self._padded, self._reach = np.pad(plane, reach, mode="reflect"), reach
 
-    def __call__(self, pixels: Pixels, offsets: np.ndarray) -> np.ndarray:
+    def __call__(self, pixels: Coordinates, offsets: np.ndarray) -> np.ndarray:
         """Return ``(offset, pixel)``."""
         width = self._padded.shape[1]
         centres = (pixels[0] + self._reach) * width + pixels[1] + self._reach
@@ -72,11 +72,11 @@ def find_rays(
     return np.where(crest, np.clip(strength, 0.5, 1e4), 0.5 * rays)
 
 
-def _only(pixels: Pixels, chosen: np.ndarray | np.bool) -> Pixels:
+def _only(pixels: Coordinates, chosen: np.ndarray | np.bool) -> Coordinates:
     return tuple(index[chosen] for index in pixels)
 
 
-def _foot(around: _Surroundings, pixels: Pixels, size: int) -> np.ndarray:
+def _foot(around: _Surroundings, pixels: Coordinates, size: int) -> np.ndarray:
     """Return the level to which a crest drops at once on one side, and within `size` on both.
 
     The edge of a cell drops on one side only. The level is infinite where there is no crest.
@@ -100,7 +100,7 @@ def _lower_quartile(ring: np.ndarray) -> np.ndarray:
 
 
 def _is_source(
-    around: _Surroundings, peaks: Pixels, noise: np.ndarray, sigmas: float
+    around: _Surroundings, peaks: Coordinates, noise: np.ndarray, sigmas: float
 ) -> np.ndarray:
     """Tell which peaks are light, from the rings around them."""
     base = _lower_quartile(around(peaks, _RING[_RINGS]))
@@ -134,7 +134,7 @@ def _is_source(
 
 
 def _is_track(
-    around: _Surroundings, peaks: Pixels, base: np.ndarray, top: np.ndarray, least: np.ndarray
+    around: _Surroundings, peaks: Coordinates, base: np.ndarray, top: np.ndarray, least: np.ndarray
 ) -> np.ndarray:
     """Tell which peaks lie on a straight run of four pixels of about their own height."""
     path = [np.round(_RING[3] * step / 3).astype(int) for step in (-1, 1, 2, 3)]
@@ -144,7 +144,9 @@ def _is_track(
     return np.asarray((first & second & (third | behind)).any(axis=0))
 
 
-def _cores(around: _Surroundings, peaks: Pixels, rings: int, shape: tuple[int, ...]) -> Pixels:
+def _cores(
+    around: _Surroundings, peaks: Coordinates, rings: int, shape: tuple[int, ...]
+) -> Coordinates:
     """Return the pixels of so many rings around some peaks that slope down from them."""
     offsets = np.concatenate(_RING[: rings + 1])
     inner = around(peaks, offsets - np.sign(offsets))

@@ -8,7 +8,16 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from ...arrays import Array
-from .survey import Box, Grid, Reader, grid_of, later, mark_tiles, plane_by_plane, summaries
+from .survey import (
+    PlaneReader,
+    Region,
+    TileGrid,
+    grid_of,
+    later,
+    mark_tiles,
+    plane_by_plane,
+    summaries,
+)
 
 _TILE = 2048
 
@@ -41,7 +50,7 @@ def _rim(tile: np.ndarray) -> _Rim:
     return _Rim(*(side.copy() for side in (labels[0], labels[-1], labels[:, 0], labels[:, -1])))
 
 
-def _outside(rims: list[_Rim], grid: Grid) -> dict[tuple[int, int], np.ndarray]:
+def _outside(rims: list[_Rim], grid: TileGrid) -> dict[tuple[int, int], np.ndarray]:
     """Return, by each tile's corner, the labels of its holes that are joined to the border."""
     rows, columns = map(len, grid)
     labels = [np.unique(np.concatenate(rim)) for rim in rims]
@@ -69,7 +78,7 @@ def _outside(rims: list[_Rim], grid: Grid) -> dict[tuple[int, int], np.ndarray]:
     }
 
 
-def _mark(outside: dict[tuple[int, int], np.ndarray], read: Reader, box: Box) -> np.ndarray:
+def _mark(outside: dict[tuple[int, int], np.ndarray], read: PlaneReader, box: Region) -> np.ndarray:
     labels, count = ndimage.label(read(box)[0])
     enclosed = np.arange(count + 1) > 0
     enclosed[outside[box[0].start, box[1].start]] = False

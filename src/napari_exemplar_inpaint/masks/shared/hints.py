@@ -4,8 +4,8 @@ import functools
 import inspect
 import logging
 import math
-from collections.abc import Callable
-from typing import ParamSpec
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec
 
 import dask
 import numpy as np
@@ -70,12 +70,32 @@ def just_under(value: float) -> float:
     return float(f"{(math.ceil(value / step - 1e-4) - 1) * step:.2g}")
 
 
-def hint_in_sigmas(strength: Array, thing: str) -> Hint:
-    """Name the strongest candidate of a map in standard deviations of the noise."""
+def hint_in_sigmas(
+    strength_with: Callable[..., Array],
+    sigmas: float,
+    thing: str,
+    alternatives: Mapping[str, dict[str, Any]],
+) -> Hint:
+    """Name the strongest candidate, in standard deviations of the noise.
+
+    Parameters
+    ----------
+    strength_with
+        Takes `sigmas` and any settings to change, and returns how far each pixel stands out.
+    alternatives
+        The settings that find other kinds of thing, by the name of each kind. They are tried if
+        the closest `thing` is no more than noise.
+    """
+    strength = strength_with(sigmas=FAINTEST)
     value, position = strongest(strength)
+    # The highest of so many normal values seldom passes this.
+    is_noise = value < math.sqrt(2 * math.log(strength.size)) + 0.5
+    for other, changes in alternatives.items() if is_noise else ():
+        height, place = strongest(strength_with(sigmas=sigmas, **changes))
+        if height > max(value, 1):
+            return Hint(f"A {other} at {place} stands out by {height:.1f} sigmas.", changes)
     if value < FAINTEST:
         return Hint(f"No {thing} stands out from the noise at all.")
     closest = f"The closest was a {thing} at {position}, which stands out by {value:.1f} sigmas."
-    if value < math.sqrt(2 * math.log(strength.size)):  # the expected highest of so many
-        closest += " Noise alone can do that."
+    closest += " Noise alone can do that." if is_noise else ""
     return Hint(closest, {"sigmas": just_under(0.999 * value)})

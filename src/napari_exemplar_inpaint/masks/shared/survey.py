@@ -14,12 +14,12 @@ from dask.array.core import slices_from_chunks
 
 from ...arrays import Array
 
-Box = tuple[slice, ...]
-Grid = tuple[tuple[int, ...], ...]  # the tiles' heights, and their widths
+Region = tuple[slice, ...]
+TileGrid = tuple[tuple[int, ...], ...]  # the tiles' heights, and their widths
 
 
 @dataclass(frozen=True)
-class Reader:
+class PlaneReader:
     """Reads boxes of a plane when asked.
 
     Were the chunks inputs of the second pass, dask would keep them all in memory from the first.
@@ -27,17 +27,17 @@ class Reader:
 
     plane: Array
 
-    def __call__(self, box: Box) -> np.ndarray:
+    def __call__(self, box: Region) -> np.ndarray:
         part = self.plane[(..., *box)]
         return part.compute(scheduler="synchronous") if isinstance(part, da.Array) else part
 
 
-def grid_of(shape: tuple[int, ...], side: int) -> Grid:
+def grid_of(shape: tuple[int, ...], side: int) -> TileGrid:
     """Cut a plane into square tiles, with smaller ones at its far ends."""
     return tuple(tuple(min(side, n - start) for start in range(0, n, side)) for n in shape)
 
 
-def summaries(plane: Array, grid: Grid, summarise: Callable[[np.ndarray], Any]) -> list[Any]:
+def summaries(plane: Array, grid: TileGrid, summarise: Callable[[np.ndarray], Any]) -> list[Any]:
     """Return what `summarise` makes of each tile of ``(..., y, x)``, row by row.
 
     The items are delayed if the plane is lazy.
@@ -54,23 +54,26 @@ def later(plane: Array, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def mark_tiles(
-    plane: Array, grid: Grid, survey: Any, mark: Callable[[Any, Reader, Box], np.ndarray]
+    plane: Array,
+    grid: TileGrid,
+    survey: Any,
+    mark: Callable[[Any, PlaneReader, Region], np.ndarray],
 ) -> Array:
     """Join ``mark(survey, read, box)`` of all tiles into the plane's mask."""
     if isinstance(plane, da.Array):
-        read = dask.delayed(Reader(plane), name=f"reader-{plane.name}", traverse=False)
+        read = dask.delayed(PlaneReader(plane), name=f"reader-{plane.name}", traverse=False)
         meta = np.empty((0, 0), bool)
         return da.map_blocks(_mark_block, mark, survey, read, chunks=grid, dtype=bool, meta=meta)
     mask = np.empty(plane.shape[-2:], bool)
     for box in slices_from_chunks(grid):
-        mask[box] = mark(survey, Reader(plane), box)
+        mask[box] = mark(survey, PlaneReader(plane), box)
     return mask
 
 
 def _mark_block(
-    mark: Callable[[Any, Reader, Box], np.ndarray],
+    mark: Callable[[Any, PlaneReader, Region], np.ndarray],
     survey: Any,
-    read: Reader,
+    read: PlaneReader,
     block_info: Any = None,
 ) -> np.ndarray:
     return mark(survey, read, tuple(slice(*ends) for ends in block_info[None]["array-location"]))

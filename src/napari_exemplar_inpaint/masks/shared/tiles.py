@@ -9,11 +9,11 @@ from dask.array.core import slices_from_chunks
 
 from ...arrays import Array
 
-Search = Callable[[np.ndarray], np.ndarray]
+TileFinder = Callable[[np.ndarray], np.ndarray]
 
 
 def in_tiles(
-    search: Search,
+    search: TileFinder,
     array: Array,
     reach: Sequence[int],
     tile: Sequence[int],
@@ -55,7 +55,7 @@ def even_parts(length: int, longest: int) -> tuple[int, ...]:
 
 
 def _lazily(
-    search: Search,
+    search: TileFinder,
     array: da.Array,
     reach: Sequence[int],
     grid: tuple[tuple[int, ...], ...],
