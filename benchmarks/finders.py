@@ -162,8 +162,9 @@ def lines(paths: Paths) -> None:
 STRIPE_REMOVERS = {
     "none": lambda counts: counts,
     "`from_lines` and `inpaint`": lambda counts: inpaint(counts, masks.from_lines(counts)),
-    "algotom, `remove_dead_stripe`": removal.remove_dead_stripe,
-    "algotom, `remove_all_stripe`": removal.remove_all_stripe,
+    # algotom's default windows are for wider detectors, and distort these small sinograms.
+    "algotom, `remove_dead_stripe`": partial(removal.remove_dead_stripe, size=11, residual=False),
+    "algotom, `remove_all_stripe`": partial(removal.remove_all_stripe, la_size=11, sm_size=5),
 }
 
 
@@ -172,9 +173,10 @@ def attenuation(counts: np.ndarray) -> np.ndarray:
 
 
 def reconstruct(counts: np.ndarray, centre: float) -> np.ndarray:
-    """Back-project a full turn."""
+    """Back-project a full turn, whose last view repeats its first."""
     paths = ndi.shift(attenuation(counts), (0, counts.shape[1] // 2 - centre), mode="nearest")
-    return transform.iradon(paths.T, np.linspace(0, 360, len(paths)), filter_name="hann")
+    angles = np.linspace(0, 360, len(paths))
+    return transform.iradon(paths[:-1].T, angles[:-1], filter_name="hann")
 
 
 def rings(section: np.ndarray) -> float:
@@ -202,7 +204,7 @@ def sinograms(paths: Paths) -> None:
             changed = np.mean(np.abs(results[name] - counts) > 0.5)
             rows.append([case, name, f"{left:.1%}", error, f"{changed:.1%}"])
         if paths.pictures:
-            low, high = np.percentile(sections["algotom, `remove_all_stripe`"], (1, 97))
+            low, high = np.percentile(sections["algotom, `remove_all_stripe`"], (1, 96))
             sheet = np.clip((np.hstack(list(sections.values())) - low) / (high - low), 0, 1)
             iio.imwrite(paths.pictures / f"{case}.jpg", (255 * sheet).astype("u1"), quality=88)
     heading = ["Sinogram", "Removal", "Rings left", "Error of the section", "Pixels changed"]

@@ -78,7 +78,7 @@ def _strength(
 
 
 def _reach(size: int) -> int:
-    return 2 * size + max(2 * size, _NOISE_RADIUS) + size // 2
+    return 3 * size + max(2 * size, _NOISE_RADIUS)
 
 
 def _search(tile: np.ndarray, sigmas: float, size: int, sign: int) -> np.ndarray:
@@ -125,7 +125,8 @@ def _shadows(
         deep = depth > _RIM * ndimage.maximum_filter(np.nan_to_num(depth), size + 1)
         specks = _specks(depth, parts, score, sigmas, size, rim=deep & (score > sigmas / 5))
         strength = np.maximum(strength, specks)
-    return strength
+    # Where the field beneath is bright, a part of a shadow may hardly show. But dust is solid.
+    return np.maximum(strength, 0.5 * ndimage.grey_closing(strength > 0, size // 4 * 2 + 1))
 
 
 def _noise(excess: np.ndarray, size: int, step: float) -> np.ndarray:

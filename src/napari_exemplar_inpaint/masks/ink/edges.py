@@ -98,9 +98,11 @@ def _whole_mark(
         body = connected(inked | gaps, core) & (inked | core)
         if not opened(body & ~dilated(all_cores, fringe), widest).any():
             break  # or else it has run out into tissue, which is wider than a pen
-    near = dilated(body, fringe)
+    # On tissue the faint edge can't be told from a dark cell, so it isn't followed far.
+    wide = dilated(body, fringe)
+    near = (wide & smooth) | dilated(body, fringe // 3)
     limit = _background_limit(
-        ink, clear & ~near, 6 * fringe + 1, level, INVISIBLE / max(colour.max(), 0.5)
+        ink, clear & ~wide, 6 * fringe + 1, level, INVISIBLE / max(colour.max(), 0.5)
     )
     return connected(opened(near & (ink > limit), 3), body), weights, limit
 
