@@ -108,7 +108,8 @@ def ink(paths: Paths) -> None:
         mask = masks.from_ink(image)
         rows.append([name, f"{mask[truth].mean():.1%}", f"{stray(mask, truth, 20):.2%}"])
         if paths.pictures:
-            iio.imwrite(paths.pictures / f"{name}.jpg", np.hstack([image, inpaint(image, mask)]))
+            fill = inpaint(image, mask, channel_axis=-1)
+            iio.imwrite(paths.pictures / f"{name}.png", np.hstack([image, fill]))
     glass = np.random.default_rng(0).normal(240, 1, (300, 300, 3))
     for ground, images in (("glass", [glass]), ("tissue", [t[:300, :300] for t in tissues])):
         for opacity in (0.9, 0.6, 0.3):

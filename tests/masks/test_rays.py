@@ -107,6 +107,7 @@ def test_what_stays_is_kept(count):
         rays[t, t + 3, 10:18] = True
     stack += 700 * rays
     assert masks.from_outliers(stack)[:, 30, 20].all()
+    assert masks.from_outliers(stack, time_axis=0, keep_steady=False)[:, 30, 20].all()
     lazy = da.from_array(np.moveaxis(stack, 0, -1), 7)
     assert_array_equal(masks.from_outliers(stack, time_axis=0), rays)
     assert_array_equal(masks.from_outliers(lazy, time_axis=-1), np.moveaxis(rays, 0, -1))
@@ -120,6 +121,12 @@ def test_the_hint_names_the_speck_and_a_setting_that_finds_it(caplog):
     hint = registry.get("rays").closest(image, {"sigmas": 20})
     assert "(20, 30)" in hint.closest and hint.sentence() in caplog.text
     assert np.argwhere(masks.from_outliers(image, **hint.settings)).tolist() == [[20, 30]]
+
+
+def test_the_hint_tells_of_hot_pixels_in_a_movie():
+    stack = np.random.default_rng(0).normal(100, 1, (4, 40, 40))
+    stack[:, 20, 30] = 200
+    assert registry.get("rays").closest(stack, time_axis=0).settings == {"keep_steady": False}
 
 
 def test_the_hint_tells_of_dead_pixels():

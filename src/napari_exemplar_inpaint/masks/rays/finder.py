@@ -20,8 +20,10 @@ _FLICKER = 3  # the factor by which it may brighten or fade meanwhile
 
 def _closest(image: ArrayLike, *, sigmas: float, **options: Any) -> Hint:
     kinds, dark = ("bright speck", "dark speck"), bool(options["dark"])
-    opposite = {kinds[not dark]: {"dark": not dark}}
-    return hint_in_sigmas(partial(_strength, image, **options), sigmas, kinds[dark], opposite)
+    others = {kinds[not dark]: {"dark": not dark}}
+    if options["time_axis"] is not None and options["keep_steady"]:
+        others = {"speck that stays from frame to frame": {"keep_steady": False}, **others}
+    return hint_in_sigmas(partial(_strength, image, **options), sigmas, kinds[dark], others)
 
 
 @says_what_came_closest(_closest)
@@ -31,6 +33,7 @@ def from_outliers(
     sigmas: float = 5.0,
     size: int = 3,
     dark: bool = False,
+    keep_steady: bool = True,
     channel_axis: int | None = None,
     time_axis: int | None = None,
 ) -> Array:
@@ -48,11 +51,13 @@ def from_outliers(
         The width, in pixels, of the widest track. Tracks may be of any length.
     dark
         Find dead pixels instead.
+    keep_steady
+        With a `time_axis`, keep whatever stays for three frames, however sharp it is. That
+        includes hot pixels.
     time_axis
-        The axis that runs through the frames. If it is given, whatever stays for three frames is
-        kept, however sharp it is. That includes hot pixels.
+        The axis that runs through the frames.
     """
-    return _strength(image, sigmas, size, dark, channel_axis, time_axis) > 0
+    return _strength(image, sigmas, size, dark, keep_steady, channel_axis, time_axis) > 0
 
 
 def _strength(
@@ -60,6 +65,7 @@ def _strength(
     sigmas: float,
     size: int,
     dark: bool,
+    keep_steady: bool,
     channel_axis: int | None,
     time_axis: int | None,
 ) -> Array:
@@ -69,7 +75,7 @@ def _strength(
     reach = [0] * (channels.ndim - 2) + [_reach(size)] * 2
     tile = [1] * (channels.ndim - 2) + [1024] * 2
     search = partial(_search, sigmas=sigmas, size=size, sign=-1 if dark else 1)
-    if time_axis is None:
+    if time_axis is None or not keep_steady:
         return in_tiles(search, channels, reach, tile, dtype=np.float16).max(axis=0)
     axis = time_among_channels(time_axis, channel_axis, channels)
     reach[-3], tile[-3:] = _STAY - 1, [16, 512, 512]
@@ -126,6 +132,13 @@ FINDER = Finder(
         size_setting(3, "Widest (px)", "The width of the widest track."),
         Setting(
             "bool", False, "Find dead pixels instead.", name="dark", label="Dark ones (dead pixels)"
+        ),
+        Setting(
+            "bool",
+            True,
+            "In a time-lapse, keep whatever stays for three frames. That includes hot pixels.",
+            name="keep_steady",
+            label="Keep what stays in a movie",
         ),
     ),
     reach=lambda settings: _reach(settings["size"]),
