@@ -125,6 +125,9 @@ def _coarser(fine: Level, threads: ThreadPool) -> Level:
     )
     usual = np.count_nonzero(scene.known) / np.count_nonzero(counts)  # few among sparse samples
     known = counts >= math.ceil(constants.KNOWN_SHARE * min(usual, math.prod(ratio)))
+    own = np.empty(counts.shape, np.float32)
+    _roughness(planes[FIRST], known.view(np.uint8), own, 0, math.prod(counts.shape[:2]))
+    planes[ROUGHNESS] = constants.KEEP_ROUGH * planes[ROUGHNESS] + constants.OWN_ROUGH * own
     source = known
     if scene.source is not scene.known:
         source = known & (grids.count(scene.source, ratio) == counts)

@@ -99,6 +99,8 @@ class Auto(Method):
             )
         if self.grain < 1:
             values = estimates[0] + self.grain * (values - estimates[0])
+        if constants.DRAFT:
+            values = finest.get()
         energy.append([float(pieces.mismatch.mean())])
         result = components.decode(values)
         if run.preview:

@@ -18,6 +18,7 @@ from .search import (
     begin,
     end_group,
     find_best,
+    nearby_runs,
     new_search,
     sample_sources,
 )
@@ -78,7 +79,7 @@ class Layout:
         self._patches.confidence[:] *= math.sqrt(constants.HINT)
         for front in np.unique(fronts):
             chosen = np.flatnonzero(fronts == front)
-            self._match(chosen, constants.TOP_DRAWS, 8)
+            self._match(chosen, constants.TOP_DRAWS, constants.TOP_RUNS)
             voted = self._vote(chosen, votes)
             self._patches.confidence[voted] = self._confidence[voted]
         self._patches.confidence[:] = self._confidence
@@ -86,19 +87,19 @@ class Layout:
     def improve(self, draws: int) -> None:
         """Match every patch again, and vote."""
         chosen = np.arange(len(self._depths))
-        self._match(chosen, draws, 0)
+        self._match(chosen, draws, constants.LAYOUT_RUNS)
         self._vote(chosen, self._no_votes())
         self.energy.append(float(self._patches.costs.mean()))
 
     def _no_votes(self) -> np.ndarray:
         return np.zeros((len(self.shifts), self._patches.matched + 1), np.float32)
 
-    def _match(self, chosen: np.ndarray, draws: int, radius: int) -> None:
+    def _match(self, chosen: np.ndarray, draws: int, budget: int) -> None:
         level = self.level
         nearness = (constants.LAYOUT_NEARNESS * level.scene.steps).astype(np.float32)
         pool = np.roll(self._pool, self._run.rng.integers(len(self._pool)), axis=0)
-        reach = (0, radius, radius) if level.shape[0] == 1 else (0, 0, 0)
-        places = Places(self.shifts, self.shifts, pool[:0], pool, reach, draws, nearness)
+        nearby = nearby_runs(level, 1024)[: 1024 * bool(budget)]
+        places = Places(self.shifts, self.shifts, pool[:0], pool, nearby, budget, draws, nearness)
 
         def match(part: tuple[int, int]) -> None:
             search = new_search(places, self._terms, 1)
@@ -110,6 +111,8 @@ class Layout:
         """Add the votes of some patches, and write the means. Return which pixels have any."""
         level, patches = self.level, self._patches
         strengths = (constants.DECAY ** -np.minimum(self._depths, 40)).astype(np.float32)
+        if constants.SHARP:
+            strengths *= (patches.costs / patches.costs[chosen].mean() + 0.05) ** np.float32(-constants.SHARP)
         _vote(
             chosen, level.flat, self._blocks, patches, strengths, self._falloff, votes, self.shifts
         )
@@ -130,6 +133,8 @@ def hand_down(coarse: Level, shifts: np.ndarray, fine: Level) -> np.ndarray:
     planes = slice(first, FIRST + constants.MATCHED)
     values = grids.enlarge(coarse.planes[planes], coarse.ratio, fine.positions)
     values -= grids.enlarge(coarse.planes[planes], coarse.ratio, sources)
+    if first == ROUGHNESS:  # each level has its own
+        values[0] = 0
     flat = (sources[:, 0].astype(int) * fine.shape[1] + sources[:, 1]) * fine.shape[2] + sources[
         :, 2
     ]

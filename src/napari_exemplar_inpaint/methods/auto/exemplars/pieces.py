@@ -35,6 +35,7 @@ from .search import (
     begin,
     end_group,
     find_best,
+    nearby_runs,
     new_search,
     sample_sources,
 )
@@ -76,14 +77,11 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
     covariances = covariance.measure(level, blocks, sizes, run.threads)
     values = np.empty((len(level.components), count), np.float32)
     pieces = Pieces(values, np.empty_like(inherited), *np.empty((3, count), np.float32))
-    radius = tuple(
-        round(constants.PIECE_RADIUS * side) * (n > 1)
-        for side, n in zip(geometry(level).side, level.shape)
-    )
+    nearby = nearby_runs(level, constants.SCOUT_RUNS * len(level.scene.axes) ** 2)
     nearness = (constants.PIECE_NEARNESS * level.scene.steps).astype(np.float32)
     pool = sample_sources(level, run.rng)
     places = Places(
-        inherited, pieces.shifts, pool[:0], pool, radius, constants.PIECE_DRAWS, nearness
+        inherited, pieces.shifts, pool[:0], pool, nearby, constants.PIECE_RUNS, constants.PIECE_DRAWS, nearness
     )
     weights = _Weights(
         (inherited[:, 0] | inherited[:, 1] | inherited[:, 2] != 0)
@@ -97,7 +95,7 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
         constants.WHITENED,
         constants.RING_MISSING,
     )
-    terms = (sizes.ring + math.prod(sizes.side)) * (FIRST + weights.matched)
+    terms = (sizes.ring + 2 * math.prod(sizes.side)) * (FIRST + weights.matched)
 
     def fill(places: Places, chosen: np.ndarray) -> None:
         room = (
@@ -110,9 +108,7 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
     # In a lattice, one block's shift suits all. So a few look far, and the rest try what they find.
     scouts = order[0][:: len(order[0]) // 2 + 1]
     order[0] = np.delete(order[0], np.s_[:: len(order[0]) // 2 + 1])
-    far = places._replace(
-        radius=tuple(round(r * constants.SCOUT_RADIUS / constants.PIECE_RADIUS) for r in radius)
-    )
+    far = places._replace(budget=len(nearby) + 1)
     run.threads.map(partial(fill, far), scouts[:, None])
     found = pieces.shifts[blocks.members[blocks.starts[scouts]]]
     places = places._replace(common=np.concatenate([k * found for k in (1, -1, 2, -2)]))
@@ -152,11 +148,11 @@ def _fill(
         shift = 0
         for first in range(groups):
             centre = covariances.starts[block, first] + sizes.centre
-            prepare(tables, centre, system)
+            prepare(tables, centre, 0.0, system)
             if first == 0:
                 shift = _choose(planes, blocks, weights, system, search, values[0])
             last = first + 1 if first + 1 < groups else len(values)
-            krige(planes, blocks, tables, centre, first, last, shift, system, values, scales)
+            krige(planes, blocks, tables, centre, first, last, shift, sizes.tolerance, sizes.overshoot, sizes.mean, system, values, scales)
         _record(planes, blocks, shift, weights.matched, places.pool[0], system, search, pieces)
 
 
@@ -231,7 +227,7 @@ def _choose(
             system.columns[np.uint64(n * LANES + lane)] = (
                 value - planes[np.uint64(start + point + shift)]
             )
-    whiten_about_mean(system)
+    whiten_about_mean(system, 1.0)
     least, chosen = np.inf, 0
     for lane in range(LANES):
         score = costs[lane] * (system.run[lane] + 1e-12) ** weights.whitened

@@ -5,12 +5,13 @@ terms, each a pixel of some plane with a weight and a wanted value. So one loop 
 rings, any number of dimensions and any number of channels.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.core.compiling import kernel, part
-from ....engine.core.vectors import LANES, add, fma, load, multiply, root, splat, store
+from ....engine.core.vectors import LANES, add, fma, load, multiply, root, splat, store, total
 from ..kriging.blocks import KNOWN, VOID, Blocks
 from ..levels import Level
 
@@ -27,7 +28,8 @@ class Places(NamedTuple):
     shifts: np.ndarray  # of this round; those of earlier waves are read
     common: np.ndarray  # (shift, axis): tried for every block
     pool: np.ndarray  # (pixel, axis): a random sample of what may be copied
-    radius: tuple[int, ...]  # every shift within it is tried
+    nearby: np.ndarray  # (run, axis), nearest first
+    budget: int  # how many of those are tried
     draws: int  # runs from the pool
     nearness: np.ndarray  # per axis: the share that a pixel of distance adds to the cost
 
@@ -60,11 +62,30 @@ def sample_sources(level: Level, rng: np.random.Generator) -> np.ndarray:
     return np.stack(np.unravel_index(picks, level.shape), axis=1).astype(np.int32)
 
 
+def nearby_runs(level: Level, count: int) -> np.ndarray:
+    """List about `count` runs that tile the shifts about zero, nearest first."""
+    steps = tuple(level.scene.steps.tolist())
+    return _nearby_runs(tuple(min(n, 256) for n in level.shape), steps, count)
+
+
+@lru_cache(maxsize=64)
+def _nearby_runs(shape: tuple[int, ...], steps: tuple[float, ...], count: int) -> np.ndarray:
+    radius = 8.0
+    while True:
+        reach = [min(int(radius / step), n - 1) for step, n in zip(steps, shape, strict=True)]
+        wide = -(-reach[2] // LANES) * LANES
+        runs = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1, -wide : wide + 1 : LANES]
+        if runs[0].size >= 2 * count or radius > 256:
+            break
+        radius *= 1.5
+    runs = runs.reshape(3, -1).T
+    order = np.argsort(np.square(runs * steps).sum(axis=1), kind="stable")[:count]
+    return (runs[order] - (0, 0, LANES // 2)).astype(np.int32)
+
+
 def new_search(places: Places, terms: int, kept: int) -> Search:
     """Make room for so many terms, and for the `kept` best places."""
-    deep, high, wide = places.radius
-    runs = (2 * deep + 1) * (2 * high + 1) * (2 * wide // LANES + 1) + places.draws
-    runs += len(places.common) + 27 * 5 + _TOGETHER
+    runs = places.budget + places.draws + len(places.common) + 27 * 5 + _TOGETHER
     floats = np.empty((2, terms), np.float32)
     costs = np.empty((2, runs * LANES), np.float32)
     return Search(
@@ -101,12 +122,12 @@ def add_term(search: Search, offset: int, weight: float, value: float) -> None:
 @kernel
 def end_group(search: Search, spread: float, level: float) -> None:
     """Weigh the latest terms: all their differences by `spread`, and their mean by `level` more."""
-    group, total = search.counts[_GROUPS], 1e-12
+    group, weight = search.counts[_GROUPS], 1e-12
     for n in range(search.ends[group - 1] if group else 0, search.counts[_TERMS]):
-        total += search.weights[n] * search.weights[n]
+        weight += search.weights[n] * search.weights[n]
     search.ends[group] = search.counts[_TERMS]
-    search.factors[group, 0] = spread if group else 1 / total
-    search.factors[group, 1] = level / total
+    search.factors[group, 0] = spread if group else 1 / weight
+    search.factors[group, 1] = level / weight
     search.counts[_GROUPS] += 1
 
 
@@ -149,16 +170,24 @@ def _add_around_neighbours(
 def _add_nearby(
     blocks: Blocks, block: int, planes: np.ndarray, places: Places, search: Search
 ) -> None:
-    """Try all shifts within the radius, but for runs that lie in the hole from end to end."""
-    (_, height, width), (deep, high, wide) = blocks.shape, places.radius
-    low, end = search.limits[0], search.limits[1]
-    at = blocks.positions[blocks.members[(blocks.starts[block] + blocks.starts[block + 1]) // 2]]
-    for z in range(max(-deep, low[0]), min(deep, end[0]) + 1):
-        for y in range(max(-high, low[1]), min(high, end[1]) + 1):
-            for x in range(max(-wide, low[2]), min(wide, end[2] + 1), LANES):
-                point = ((at[0] + z) * height + at[1] + y) * width + at[2] + x
-                if planes[point] + planes[point + 3] + planes[point + LANES - 1] < 3:
-                    _add_run(search, z, y, x)
+    """Try the nearest runs that take the block's first and last pixel out of the hole."""
+    (_, height, width), low, high = blocks.shape, search.limits[0], search.limits[1]
+    at = blocks.positions[blocks.members[blocks.starts[block]]]
+    first = (at[0] * height + at[1]) * width + at[2]
+    at = blocks.positions[blocks.members[blocks.starts[block + 1] - 1]]
+    last, left = (at[0] * height + at[1]) * width + at[2], places.budget
+    for run in places.nearby:
+        z, y, x = np.int64(run[0]), np.int64(run[1]), np.int64(run[2])
+        if not (low[0] <= z <= high[0] and low[1] <= y <= high[1]):
+            continue
+        if not low[2] - LANES < x <= high[2]:
+            continue
+        shift = (z * height + y) * width + max(min(x, high[2] - LANES + 1), low[2])
+        if max(total(load(planes, first + shift)), total(load(planes, last + shift))) < LANES:
+            _add_run(search, z, y, x)
+            left -= 1
+            if not left:
+                break
 
 
 @part

@@ -26,7 +26,7 @@ class Blocks(NamedTuple):
 
 
 def cover(level: Level, side: Sequence[int], chosen: np.ndarray | None = None) -> Blocks:
-    """Cover the hole, or its `chosen` rows, with few boxes of at most `side`."""
+    """Cover the hole, or its `chosen` rows, with few boxes of about `side`."""
     stamps = np.subtract(level.scene.known.reshape(-1).view(np.uint8), 1, dtype=np.uint8)
     rows = np.arange(len(level.points)) if chosen is None else chosen
     stamps[level.points[rows]] = WAITING
@@ -38,32 +38,44 @@ def cover(level: Level, side: Sequence[int], chosen: np.ndarray | None = None) -
 
 
 @kernel
+def _is_waiting(blocks: Blocks, z: int, y: int, x: int, deep: int, high: int, wide: int) -> bool:
+    """Say whether any pixel of a box has no block yet."""
+    depth, height, width = blocks.shape
+    for k in range(z, min(z + deep, depth)):
+        for j in range(max(y, 0), min(y + high, height)):
+            for i in range(max(x, 0), min(x + wide, width)):
+                if blocks.stamps[np.uint64((k * height + j) * width + i)] == WAITING:
+                    return True
+    return False
+
+
+@kernel
 def _cover(blocks: Blocks, rows: np.ndarray, deep: int, high: int, wide: int) -> int:
     """Start a block at each pixel that has none, as far up and left as pixels are waiting."""
     (depth, height, width), stamps = blocks.shape, blocks.stamps
     count = taken = 0
+    one = np.int64(1)
     for row in rows:
-        z, y, x = blocks.positions[row, 0], blocks.positions[row, 1], blocks.positions[row, 2]
+        at = blocks.positions[row]
+        z, y, x = np.int64(at[0]), np.int64(at[1]), np.int64(at[2])
         if stamps[(z * height + y) * width + x] != WAITING:
             continue
-        top, left, back = y, x, min(z + deep, depth)
-        for k in range(z + 1, back):
-            for j in range(max(y - high + 1, 0), top):
-                for i in range(max(x - wide + 1, 0), min(x + wide, width)):
-                    if stamps[np.uint64((k * height + j) * width + i)] == WAITING:
-                        top = min(top, j)
-        bottom = min(top + high, height)
-        for k in range(z, back):
-            for j in range(top, bottom):
-                for i in range(max(x - wide + 1, 0), left):
-                    if stamps[np.uint64((k * height + j) * width + i)] == WAITING:
-                        left = i
-                        break
+        top, left = y - high + 1, x - wide + 1
+        while top < y and not _is_waiting(blocks, z + 1, top, left, deep - 1, one, 2 * wide - 1):
+            top += 1
+        while left < x and not _is_waiting(blocks, z, top, left, deep, high, one):
+            left += 1
+        # It grows by a quarter where that saves leaving a sliver.
+        back, bottom, right = z + deep + deep // 4, top + high + high // 4, left + wide + wide // 4
+        back = z + deep if _is_waiting(blocks, back, top, left, one, high, wide) else back
+        bottom = top + high if _is_waiting(blocks, z, bottom, left, deep, one, wide) else bottom
+        right = left + wide if _is_waiting(blocks, z, top, right, deep, high, one) else right
+        back, bottom, right = min(back, depth), min(bottom, height), min(right, width)
         blocks.starts[count] = taken
         first_y, first_x, last_z, last_y, last_x = y, x, z, y, x
         for k in range(z, back):
             for j in range(top, bottom):
-                for i in range(left, min(left + wide, width)):
+                for i in range(left, right):
                     point = np.uint64((k * height + j) * width + i)
                     if stamps[point] == WAITING:
                         stamps[point], blocks.members[taken] = WAITING - 1, blocks.rows[point]

@@ -92,7 +92,7 @@ def _krige_blocks(
         for first in range(groups if system.counts[RING] else 0):
             centre = covariances.starts[block, first] + sizes.centre
             last = first + 1 if first + 1 < groups else len(values)
-            prepare(tables, centre, system)
-            krige(planes, blocks, tables, centre, first, last, np.int64(0), system, values, scales)
+            prepare(tables, centre, 0.0, system)
+            krige(planes, blocks, tables, centre, first, last, np.int64(0), sizes.tolerance, sizes.overshoot, sizes.mean, system, values, scales)
             if variances is not None:
                 variance(blocks, tables, centre, system, scales[first:last], variances[first:last])

@@ -24,6 +24,9 @@ class Geometry(NamedTuple):
     ring: int  # the most pixels in a ring; a whole number of vectors
     ring_base: int
     ring_per_target: int
+    tolerance: float
+    overshoot: float
+    mean: float
     reach: float  # the side of a block in the level's finest steps
 
 
@@ -59,6 +62,9 @@ def _geometry(shape: tuple[int, ...], steps: tuple[float, ...], scale: float) ->
         LANES * math.ceil(ring / LANES),
         constants.RING_BASE,
         constants.RING_PER_TARGET,
+        float(constants.TOLERANCE),
+        float(constants.OVERSHOOT),
+        float(constants.MEAN),
         float(reach),
     )
 

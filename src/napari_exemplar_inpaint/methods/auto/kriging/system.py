@@ -30,6 +30,7 @@ class System(NamedTuple):
     matrix: np.ndarray
     inverse: np.ndarray
     columns: np.ndarray  # (ring, lane)
+    residuals: np.ndarray  # a copy of them
     means: np.ndarray  # per lane
     run: np.ndarray  # a vector
 
@@ -48,6 +49,7 @@ def new_system(geometry: Geometry) -> System:
         np.empty(8 * sum(geometry.box), np.int64),
         np.empty(geometry.ring**2, np.float32),
         np.empty(geometry.ring, np.float32),
+        np.empty(geometry.ring * LANES, np.float32),
         np.empty(geometry.ring * LANES, np.float32),
         np.empty(LANES, np.float32),
         np.empty(LANES, np.float32),
@@ -126,7 +128,7 @@ def find_ring(blocks: Blocks, block: int, wave: int, geometry: Geometry, system:
 
 
 @kernel
-def prepare(tables: np.ndarray, centre: int, system: System) -> None:
+def prepare(tables: np.ndarray, centre: int, noise: float, system: System) -> None:
     """Factorise the ring's covariance, whose lag zero is at `centre` of `tables`."""
     count, size, lags = system.counts[RING], system.counts[SIZE], system.ring_lags
     for i in range(size):
@@ -135,6 +137,7 @@ def prepare(tables: np.ndarray, centre: int, system: System) -> None:
             start = centre - lags[i]
             for j in range(left, count):
                 row[np.uint64(j)] = tables[np.uint64(start + lags[np.uint64(j)])]
+            row[i] += noise
         for j in range(count if i < count else left, size):
             row[j] = 0
     factorise(system.matrix, system.inverse, size)
@@ -151,13 +154,13 @@ def value_at(
 
 
 @kernel
-def whiten_about_mean(system: System) -> None:
+def whiten_about_mean(system: System, part: float) -> None:
     """Take each lane of `columns` about its mean, and whiten it. Leave its energy in `run`."""
     count, size, columns = system.counts[RING], system.counts[SIZE], system.columns
     sums = splat(0)
     for i in range(count):
         sums = add(sums, load(columns, i * LANES))
-    share = splat(1 / max(count, 1))
+    share = splat(part / max(count, 1))
     store(system.means, 0, fma(sums, share, splat(0)))
     for i in range(size):
         centred = fma(load(system.means, 0), splat(-1), load(columns, i * LANES))
@@ -174,6 +177,23 @@ def _energy(system: System) -> None:
     store(system.run, 0, energy)
 
 
+@part
+def _unexplained_noise(tables: np.ndarray, centre: int, tolerance: float, system: System) -> float:
+    """Say how much white noise the covariance lacks to explain the first lane of `residuals`.
+
+    Beside a bright feature the covariance is that feature's, and very smooth. A ring of mere noise
+    would then be taken for the start of a steep slope.
+    """
+    count, lags = system.counts[RING], system.ring_lags
+    spread = expected = precision = 1e-30
+    for i in range(count):
+        spread += (system.residuals[i * LANES] - system.means[0]) ** 2
+        expected += tables[centre] - tables[centre + lags[i] - lags[(7 * i + count // 2) % count]]
+        precision += system.inverse[i] ** 2
+    excess = system.run[0] * expected / (max(count, 1) * spread)
+    return (excess / tolerance - 1) * count / precision if excess > 1.5 * tolerance else 0.0  # type: ignore[no-any-return]
+
+
 @kernel
 def krige(
     planes: np.ndarray,
@@ -183,6 +203,9 @@ def krige(
     first: int,
     stop: int,
     shift: int,
+    tolerance: float,
+    overshoot: float,
+    mean_part: float,
     system: System,
     out: np.ndarray,
     scales: np.ndarray,
@@ -207,7 +230,15 @@ def krige(
                 columns[np.uint64(i * LANES + lane)] = (
                     value_at(planes, start, blocks, filled, point) - copy
                 )
-        whiten_about_mean(system)
+        for i in range(count * LANES):
+            system.residuals[i] = columns[i]
+        whiten_about_mean(system, mean_part if shift else 1.0)
+        noise = _unexplained_noise(tables, centre, tolerance, system) if lowest == first else 0.0
+        if noise > 0:
+            prepare(tables, centre, noise, system)
+            for i in range(count * LANES):
+                columns[i] = system.residuals[i]
+            whiten_about_mean(system, mean_part if shift else 1.0)
         for lane in range(lanes):
             scales[lowest + lane] = system.run[lane] / max(count - 1, 1)
         substitute_back(system.matrix, system.inverse, size, columns)
@@ -215,7 +246,15 @@ def krige(
             lags[i] = lags[0]  # padding, with no weight
         for lane in range(lanes):
             start, filled = (FIRST + lowest + lane) * len(blocks.stamps), out[lowest + lane]
-            run = -LANES
+            run, least, most = -LANES, np.float32(np.inf), np.float32(-np.inf)
+            mean = np.float32(0)
+            for i in range(count):
+                value = value_at(planes, start, blocks, filled, system.ring_points[i])
+                least, most, mean = min(least, value), max(most, value), mean + value / np.float32(count)
+            for n in range(targets):
+                value = planes[np.uint64(start + system.points[n] + shift)]
+                least, most = min(least, value), max(most, value)
+            least, most = least - overshoot * max(mean - least, 0), most + overshoot * max(most - mean, 0)
             for n in range(targets):
                 if system.lags[n] >= run + LANES:  # one vector serves the next few in a row
                     run = system.lags[n]
@@ -223,7 +262,7 @@ def krige(
                 point = system.points[n]
                 change = system.means[lane] + system.run[np.uint64(system.lags[n] - run)]
                 copy = copied * planes[np.uint64(start + point + shift)]
-                filled[np.uint64(blocks.rows[np.uint64(point)])] = copy + change
+                filled[np.uint64(blocks.rows[np.uint64(point)])] = min(max(copy + change, least), most)
 
 
 @part
