@@ -64,6 +64,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile `function` once for the kernels that call it; Python can't."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+
+
 def part(function: Callable[..., Any]) -> Any:
     """Compile `function` into the kernels that call it."""
     options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}

@@ -81,11 +81,8 @@ class Scene:
         return tuple(map(min, wanted, room))
 
     @cached_property
-    def distance(self) -> np.ndarray:
-        """For each hole pixel, in scan order, its chessboard distance from the known pixels.
-
-        It is over 1e8 where void cuts the pixel off from them.
-        """
+    def depth(self) -> np.ndarray:
+        """For each hole pixel, in scan order, its chessboard distance from the known pixels."""
         margin = [(int(n > 1),) * 2 for n in self.shape]
         distance = np.pad(~self.known, margin, constant_values=True) * np.float32(1e9)
         points = np.flatnonzero(np.pad(self.hole, margin))
@@ -93,13 +90,9 @@ class Scene:
         offsets = moves @ np.array(distance.strides) // distance.itemsize
         lengths = (np.abs(moves) * self.steps).max(axis=1).astype(np.float32)
         _spread(distance.reshape(-1), points, offsets, lengths)
-        return distance.reshape(-1)[points]
-
-    @cached_property
-    def depth(self) -> np.ndarray:
-        """The `distance`, with pixels that are cut off just deeper than the rest."""
-        reached = self.distance < 1e8
-        return np.where(reached, self.distance, self.distance[reached].max(initial=0) + 1)
+        depth = distance.reshape(-1)[points]
+        reached = depth < 1e8  # void can cut a hole off
+        return np.where(reached, depth, depth[reached].max(initial=0) + 1)
 
     def with_channels(self, extra: np.ndarray) -> "Scene":
         """Append channels, which are then shrunk, matched and voted on like the others."""

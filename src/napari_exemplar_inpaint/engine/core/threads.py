@@ -76,6 +76,14 @@ class ThreadPool:
                 raise error
         return results
 
+    def shares(self, count: int, least: int, most: int) -> list[tuple[int, int]]:
+        """Cut ``range(count)`` for these threads, where the result doesn't depend on the cut.
+
+        The sizes are as in `spans`.
+        """
+        pieces = max(min(count // least, self.workers), -(-count // most))
+        return [(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
     def worth(self, size: int, least: int) -> "ThreadPool":
         """Give these threads for work of at least that size, and otherwise the caller alone."""
         return self if size >= least else ThreadPool(1, self.check)

@@ -31,7 +31,7 @@ class Components:
         knee = np.maximum(constants.KNEE * (high - low), 1e-6)
         self._knee = np.where(high > low, knee, LEVELS).astype(np.float32)
         self._mirrors = np.zeros((0, scene.channels), np.float32)
-        if count := min(scene.channels - 1, constants.MATCHED):
+        if count := min(scene.channels - 1, constants.MODELLED):
             centred = self.encode(sample).astype(float)
             centred -= centred.mean(axis=1, keepdims=True)
             self._mirrors = np.zeros((count, scene.channels), np.float32)

@@ -1,67 +1,118 @@
-"""Every constant of the default, with its reason. Lengths are in pixels."""
+"""Every constant of the default's model, with its reason.
+
+Lengths are in pixels. Those that no argument fixes were set with ``python -m benchmarks.run``,
+where the scores change slowly with each of them. Dictionaries go by the number of dimensions.
+"""
+
+CONTEXT = {1: (34, 2.5), 2: (34, 2.5), 3: (10, 1.5)}
+"""The margin around a hole: at least this and two patches, and this many times the hole's depth."""
+
+# Components
 
 KNEE = 2.0
-MATCHED = 3
-COVARIANCES = 2
-RELAXATIONS = 4
+"""Where values turn logarithmic, in spreads of the middle 68%: noise stays linear, stars don't."""
+MODELLED = 3
+"""Components that are compared and have a covariance of their own: as many as colour has."""
+
+# Levels
+
 KNOWN_SHARE = 0.5
-BLOCK_PIXELS = 256
-BLOCK_SIDE = 16
+"""A coarse pixel is known if this share of it is, so the hole neither grows nor shrinks."""
+RELAXATIONS = 4
+"""Sweeps that join a level's first fill to its rim. More change nothing that is measured."""
+
+# Blocks and rings
+
+BLOCK_SIDE = {1: 16, 2: 16, 3: 6}
+"""About 250 pixels share one system. The far side of a larger block is out of its ring's reach."""
 RING = {1: 32, 2: 96, 3: 160}
-RING_BASE = 24
+"""The most pixels in a ring: two or three layers. The cost grows with the cube."""
+CLOSEST_RING = 1.5
+"""The finest closest estimate has a ring this much larger, since nothing hides its errors."""
+LEAST_RING = 24
 RING_PER_TARGET = 2
+"""A lone pixel needs two layers, 24 pixels, and a block of few pixels not many more."""
+
+# Covariances
+
 TAPER = 0.25
+"""The deviation of the window's Gaussian weight, as a share of its side, which is four blocks."""
 LAG_TAPER = 0.8
-SMOOTHING = 2.5
-RESOLVED = 8.0
-SLOPE = 1.5
+"""The same for the lags, the longest of which are measured on the fewest pairs."""
+SMOOTHING = 0.04
+"""The deviation of the Gaussian that smooths the spectrum, in cycles per pixel."""
+RESOLVED = 0.125
+"""The frequency under which the spectrum is too steep to be smoothed, in cycles per pixel."""
+SLOPE = 3.0
+"""Power falls as about this power of the frequency in images that are blurred by their optics."""
 NUGGET = 2e-5
+"""White noise, as a share of the variance, that keeps a system solvable in float32."""
 LEVEL = 0.1
-NEAR, FAR = 0.1, 0.5
-TOP = 0.5
-SHAPE = 1
-PRIOR = 1
-PATCH = {1: 7, 2: 7, 3: 5}
-PIECE = 1.4
-LAYOUT_DEPTH = 2.0
-STRIDE = 0.43
-ROUNDS = 2
-TOP_ROUNDS = 3
-DECAY = 1.3
-HINT = 0.05
-LAYOUT_ROUGH = 3.0
-LAYOUT_ROUGH_OWN = 0.0
-LAYOUT_LEVEL = 0.0
-LAYOUT_NEARNESS = 0.02
-LAYOUT_DRAWS = 24
-TOP_DRAWS = 96
-VOTE_WIDTH = 0.45
-LAYOUT_PULL = 0.0
-FIX_ROUGH = 0
-PIECE_DRAWS = 16
-PIECE_NEARNESS = 0.01
-PIECE_ROUGH = 30.0
-PIECE_LEVEL = -0.7
-GUIDE = 1.5
-GUIDE_LEVEL = 0.0
-GUIDE_DEPTH = 3
-WHITENED = 1.0
-COMPARED = 96
-RING_MISSING = 0.15
-PULL = 0.5
-PULL_WIDTH = 7.0
-PULL_FADE = 3.0
-PULL_LIMIT = 1.0
-THIN = 8
-RANK = 1.0
+"""The variance, as such a share, of a level that the window's own mean has taken away."""
 TOLERANCE = 4.0
-SCOUT_RUNS = 400
-PIECE_RUNS = 64
-TOP_RUNS = 48
-LAYOUT_RUNS = 0
-OVERSHOOT = 9.0
-DRAFT = 0
-OWN_ROUGH = 1.0
-KEEP_ROUGH = 1.0
-SHARP = 0
-MEAN = 0.0
+"""A ring that is this many times as rough as the covariance expects is taken to be noisy."""
+
+# The closest estimate
+
+NEAR, FAR = 0.1, 0.5
+"""Between these depths, in block sides, it passes from a level's own rings to the next level."""
+
+# The layout
+
+PATCH = {1: 7, 2: 7, 3: 5}
+"""The default `patch_size`, as in Newson et al."""
+LAYOUT_DEPTH = 2.0
+"""The layout starts where the hole is at most this many patches deep."""
+STRIDE = 0.43
+"""From one patch to the next, in patches, so that each pixel has about five votes."""
+VOTE_WIDTH = 0.45
+"""The deviation of a vote's weight, in radii. Wider votes blur the layout into grey."""
+DECAY = 1.3
+"""Trust falls by this factor with each pixel of depth, as in Wexler et al."""
+HINT = 0.05
+"""The weight of the closest estimate where no patch has voted yet."""
+LAYOUT_ROUGHNESS = 3.0
+"""The weight of mean roughness beside value. Without it, flat patches win and spread."""
+LAYOUT_NEARNESS = 0.02
+"""What a pixel of distance adds to a patch's cost: near sources share the light and the focus."""
+FIRST_RUNS, FIRST_DRAWS = 48, 96
+"""The runs that a patch first tries near by, and at random."""
+DRAWS = 24
+"""Those that it tries at random in later rounds, besides its neighbours'."""
+TOP_ROUNDS, ROUNDS = 3, 2
+"""Rounds of matching and voting on the first level, and on each finer one."""
+
+# The pieces
+
+LARGE_PIECE = 1.4
+"""Pieces that follow a layout are this many block sides wide: whole features are copied."""
+PIECE_RUNS, PIECE_DRAWS = 64, 16
+"""The runs that a piece tries near by, and at random."""
+SCOUT_RUNS = {1: 64, 2: 1600, 3: 6000}
+"""Those that the first pieces try, which reach three block sides, to find a lattice's period."""
+COMPARED = 0.67
+"""The nearest share of a ring on which all places are compared; the best eight get all of it."""
+PIECE_ROUGHNESS = 30.0
+"""The weight of the ring's mean roughness. A smooth place differs least from any noise."""
+PIECE_LEVEL = 0.3
+"""The weight of a difference in level, most of which kriging mends."""
+PIECE_NEARNESS = 0.01
+"""What a pixel of distance adds to a piece's cost."""
+GUIDE = 0.4
+"""The weight of a pixel of the layout against one of the ring."""
+GUIDE_DEPTH = 3
+"""Nearer to the rim than this, the ring knows better than the layout."""
+RING_MISSING = 0.15
+"""What it counts that a place's ring isn't measured, against its inside not being."""
+
+# Between the pieces and the closest estimate
+
+SHADING = 0.5
+"""How far the pieces' broad shading moves towards the closest estimate's."""
+SHADING_WIDTH = 7.0
+"""What is broad: features of up to about twice this keep their contrast."""
+SHADING_FADE = 3.0
+"""The depth over which that move sets in, so that it leaves no step at the rim."""
+DISTRUST = 2.0
+"""Pieces outvote the closest estimate where their mean square distance from it is this many times
+their own misfit. Two unrelated samples differ by twice the variance."""

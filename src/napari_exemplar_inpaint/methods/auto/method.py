@@ -6,14 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.core.scene import Scene
+from ...engine.core.threads import spans
 from ..shared.base import Inpainted, Method, Run
 from ..shared.parameters import parameter, patch_size
-from . import constants, shading
+from . import constants
+from .blending import Blend
 from .components import Components
-from .exemplars.layout import Layout, hand_down
+from .exemplars.layout import PatchLayout, hand_down
 from .exemplars.pieces import copy_pieces
-from .kriging.closest import Estimate, closest, enlarged, levels_needed
-from .levels import pyramid
+from .kriging.closest import Estimate, closest, enlarged, top_level
+from .levels import MISSING, Level
+from .pyramid import pyramid
+
+_FEW_VALUES = 1 << 14  # worth a thread
+_MOST_HALVINGS = 4  # of a tile, whose strip of known pixels must stay wider than a patch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,71 +44,99 @@ class Auto(Method):
     )
 
     def _context(self, depth: float, dimensions: int) -> float:
-        return max(super()._context(depth, dimensions), 24)
+        least, per_depth = constants.CONTEXT[max(dimensions, 1)]
+        return max(
+            least + 2 * (self.patch_size or constants.PATCH[max(dimensions, 1)]), per_depth * depth
+        )
+
+    def _footprint(self, dimensions: int, channels: int) -> tuple[float, float]:
+        window, _ = super()._footprint(dimensions, channels)
+        covariances = 4 * 2**dimensions * min(channels, constants.MODELLED)
+        return window + covariances, 250 + 60 * channels
 
     def _fill(self, scene: Scene, run: Run) -> Inpainted:
         components = Components(scene)
         levels = pyramid(scene, components, run.threads)
-        finest = levels[0]
-        usual = constants.PATCH[max(len(scene.axes), 1)]
-        size = self.patch_size or usual
-        top = levels_needed(levels) - 1
-        estimates = {}
-        above = None
-        for n in range(top, -1, -1):
-            if n or self.grain < 1:
-                estimates[n] = closest(levels[n], above, run.threads).values
-            elif above is not None:
-                estimates[0] = above.values
-            if n:
-                above = Estimate(enlarged(levels[n], estimates[n], levels[n - 1]))
-        first = max(
-            1,
-            next(
-                n
-                for n, level in enumerate(levels)
-                if level.thickness <= constants.LAYOUT_DEPTH * size
-            ),
+        finest, top = levels[0], top_level(levels)
+        if scene.layout is not None:  # a tile starts where its layout is as sharp as the level
+            top = min(top, round(math.log2(2 * scene.layout_step)), _MOST_HALVINGS)
+        estimate = self._estimate(
+            levels[: top + 1], _given(scene, levels[: top + 1], components), run
         )
-        first = min(first, top)
-        while first and np.count_nonzero(levels[first].scene.source) < 4 * size ** len(scene.axes):
-            first -= 1
-        shifts = np.zeros((len(levels[first].points), 3), np.int32)
-        energy = []
-        for n in range(first, 0, -1):
-            level = levels[n]
-            layout = Layout(level, size, run, shifts)
-            if n == first:
-                layout.peel()
-            for _ in range(constants.TOP_ROUNDS if n == first else constants.ROUNDS):
-                if constants.LAYOUT_PULL:
-                    now = level.get()
-                    level.put(
-                        now
-                        + constants.LAYOUT_PULL
-                        * shading.towards(
-                            level, now, estimates[n], None, max(constants.PULL_WIDTH / 2**n, 2)
-                        )
-                    )
-                layout.improve(constants.LAYOUT_DRAWS)
-            energy.append(layout.energy)
-            shifts = hand_down(level, layout.shifts, levels[n - 1])
-        pieces = copy_pieces(finest, shifts, size / usual * (constants.PIECE if first else 1), run)
-        values = pieces.values
-        if top:
-            values += shading.towards(
-                finest,
-                values,
-                estimates[0],
-                pieces.doubt,
-                max(constants.PULL_WIDTH, finest.thickness / 6),
-            )
-        if self.grain < 1:
-            values = estimates[0] + self.grain * (values - estimates[0])
-        if constants.DRAFT:
-            values = finest.get()
-        energy.append([float(pieces.mismatch.mean())])
-        result = components.decode(values)
+        run.report(0.2)
+        usual = constants.PATCH[finest.dimensions]
+        size = self.patch_size or usual
+        shifts, energy = _lay_out(
+            levels[: top + 1], size, scene.layout is not None, run.part(0.2, 0.5)
+        )
+        scale = size / usual * (constants.LARGE_PIECE if energy else 1)
+        pieces = copy_pieces(finest, shifts, scale, run.part(0.5, 1))
+        width = max(constants.SHADING_WIDTH, 2**top)
+        blend = None if estimate is None else Blend(finest, pieces, estimate, width)
+        values = np.empty(pieces.values.shape[::-1], np.float32)
+
+        def finish(span: tuple[int, int]) -> None:
+            rows = slice(*span)
+            mixed = blend.values(rows, self.grain, top > 0) if blend else pieces.values[:, rows]
+            values[rows] = components.decode(mixed)
+
+        few = _FEW_VALUES // scene.channels + 1
+        run.threads.map(finish, spans(len(values), few, 8 * few))
         if run.preview:
-            run.preview(result)
-        return Inpainted(result, pieces.shifts, np.sqrt(pieces.mismatch), energy)
+            run.preview(values)
+        energy.append([float(pieces.mismatch.mean())])
+        return Inpainted(values, pieces.shifts, np.sqrt(pieces.mismatch), energy)
+
+    def _estimate(self, levels: list[Level], above: Estimate | None, run: Run) -> np.ndarray | None:
+        """Give the closest estimate as far as it is needed: with all the grain, only its shading."""
+        for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
+            closest(coarse, above, run.threads)
+            above = Estimate(enlarged(coarse, fine))
+        if self.grain < 1:
+            above = closest(levels[0], above, run.threads)
+        return None if above is None else above.values
+
+
+def _given(scene: Scene, levels: list[Level], components: Components) -> Estimate | None:
+    """Read a tile's layout at the rows of the coarsest level."""
+    if scene.layout is None:
+        return None
+    ratio = np.prod([level.ratio for level in levels], axis=0)
+    middles = np.minimum(levels[-1].positions * ratio + ratio // 2, np.subtract(scene.shape, 1))
+    given = scene.layout[tuple(middles.T)]
+    is_given = np.isfinite(given).all(axis=1)
+    return Estimate(np.where(is_given, components.encode(np.nan_to_num(given)), levels[-1].get()))
+
+
+def _lay_out(
+    levels: list[Level], size: int, is_given: bool, run: Run
+) -> tuple[np.ndarray, list[list[float]]]:
+    """Lay the hole out on all levels but the finest. Return that one's shifts, and the energies.
+
+    The coarsest starts from its rim, unless its values are given.
+    """
+    first = len(levels) - 1
+    while (
+        first > 1 and not is_given and levels[first - 1].thickness <= constants.LAYOUT_DEPTH * size
+    ):
+        first -= 1
+    while first and not _has_patches(levels[first], size):
+        first -= 1
+    shifts, energy = np.zeros((len(levels[first].points), 3), np.int32), []
+    for number in range(first, 0, -1):
+        layout = PatchLayout(levels[number], size, shifts, run)
+        if number == first and is_given:
+            layout.improve(constants.FIRST_RUNS, constants.FIRST_DRAWS)
+        elif number == first:
+            layout.peel()
+        for _ in range(constants.TOP_ROUNDS if number == first else constants.ROUNDS):
+            layout.improve(0, constants.DRAWS)
+        shifts = hand_down(levels[number], layout.shifts, levels[number - 1], run.threads)
+        energy.append(layout.energy)
+        run.report(2.0 ** (1 - number))
+    return shifts, energy
+
+
+def _has_patches(level: Level, size: int) -> bool:
+    """Say whether a level has a few patches' worth of pixels to copy."""
+    return level.size - np.count_nonzero(level.planes[MISSING]) >= 4 * size**level.dimensions

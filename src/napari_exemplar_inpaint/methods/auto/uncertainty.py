@@ -7,8 +7,9 @@ from ...engine.core.threads import ThreadPool
 from ..shared.base import Run
 from . import grids
 from .components import Components
-from .kriging.closest import Estimate, closest, enlarged, levels_needed
-from .levels import FIRST, Level, filled_pyramid, pyramid
+from .kriging.closest import Estimate, closest, enlarged, top_level
+from .levels import Level
+from .pyramid import complete, pyramid
 
 
 def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
@@ -30,19 +31,19 @@ def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
     numpy.ndarray
         float32, shaped like `filled`.
     """
-    if not scene.known.any() or not len(filled):
-        return np.zeros(filled.shape, np.float32) + filled.std(axis=0) if len(filled) else filled
+    if not len(filled):
+        return filled
+    if not scene.known.any():  # the fill is unrelated to the truth, but has its variance
+        return np.broadcast_to(2**0.5 * filled.std(axis=0), filled.shape).copy()
     components = Components(scene)
     levels = pyramid(scene, components, run.threads)
-    levels = levels[: levels_needed(levels)]
-    estimate = closest(levels[-1], None, run.threads, with_variance=True)
-    for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
+    top = top_level(levels)
+    estimate = closest(levels[top], None, run.threads, with_variance=True)
+    for number in reversed(range(top)):
+        fine, coarse = levels[number : number + 2]
         variance = _variance_within_cells(fine, coarse, run.threads)
         variance.put(variance.get() + estimate.variance)
-        above = Estimate(
-            enlarged(coarse, estimate.values, fine),
-            grids.enlarge(variance.components, coarse.ratio, fine.positions),
-        )
+        above = Estimate(enlarged(coarse, fine), enlarged(variance, fine))
         estimate = closest(fine, above, run.threads, with_variance=True)
     assert estimate.variance is not None
     deviation = components.decode_deviation(estimate.values, np.maximum(estimate.variance, 0))
@@ -51,8 +52,8 @@ def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
 
 def _variance_within_cells(fine: Level, coarse: Level, threads: ThreadPool) -> Level:
     """Measure what a coarse pixel doesn't say about its fine ones, and spread it into the hole."""
-    planes, flat = grids.blank_planes(len(coarse.planes), coarse.shape)
-    planes[:FIRST] = 0
-    grids.shrink(np.square(fine.components), fine.scene.known, coarse.ratio, planes[FIRST:])
-    planes[FIRST:] = np.maximum(planes[FIRST:] - np.square(coarse.components), 0)
-    return filled_pyramid(Level(coarse.scene, planes, flat), threads)[0]
+    level = Level(coarse.states, len(coarse.components), coarse.steps, coarse.ratio)
+    squares, tallies = np.square(fine.planes), np.empty_like(coarse.states)
+    grids.shrink(squares, fine.states, coarse.ratio, level.planes, tallies, (0, coarse.lines))
+    level.components[:] = np.maximum(level.components - np.square(coarse.components), 0)
+    return complete(level, threads)[0]

@@ -7,41 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from ....engine.core.compiling import kernel, part
-from ....engine.core.threads import spans
 from ....engine.core.vectors import LANES
 from ...shared.base import Run
 from .. import constants
+from ..grids import KNOWN
 from ..kriging import covariance
-from ..kriging.blocks import KNOWN, Blocks, cover, waves
-from ..kriging.covariance import Covariances
-from ..kriging.geometry import Geometry, geometry
-from ..kriging.system import (
+from ..kriging.blocks import Blocks, cover, least_depths, waves
+from ..kriging.covariance import Covariances, sharing
+from ..kriging.geometry import BlockGeometry, block_geometry
+from ..kriging.ring import (
+    POINTS,
     RING,
+    RING_POINTS,
     TARGETS,
     TOUCHING,
-    System,
+    Ring,
     find_ring,
-    krige,
-    new_system,
-    prepare,
+    new_ring,
     value_at,
-    whiten_about_mean,
 )
-from ..levels import FIRST, MISSING, ROUGHNESS, Level
-from .search import (
-    Places,
-    Search,
-    add_term,
-    begin,
-    end_group,
-    find_best,
-    nearby_runs,
-    new_search,
-    sample_sources,
-)
+from ..kriging.system import ENERGIES, BlockSystem, krige, new_system, prepare, whiten_residuals
+from ..levels import FIRST, ROUGHNESS, Level
+from .places import Places, flat_index, nearby_runs, sample_sources
+from .search import SearchRoom, add_term, begin, end_group, find_best, new_search
 
-_LAST_RANK = 28  # the stamps have room for twice as many waves
-_NO_RING = 1e4  # the doubt about a piece that has nothing to be compared with, in grey levels
+_FEW_BLOCKS, _MANY_BLOCKS = 3, 256  # worth a thread; between two looks for a cancel
+_SAMPLED = 96  # of a block's pixels, at most about so many are compared
+_SPARSE = 3  # of a ring's weaker components, and of what it misses, every third pixel is
+_NO_RING = 1e8  # the misfit of a piece that has nothing to be compared with
 
 
 class Pieces(NamedTuple):
@@ -49,77 +42,203 @@ class Pieces(NamedTuple):
 
     values: np.ndarray  # (component, row)
     shifts: np.ndarray  # (row, axis), to a pixel that may be copied
-    mismatch: np.ndarray  # mean square of the piece's difference from its ring
-    doubt: np.ndarray  # the same, summed over the pieces between it and the rim
+    mismatch: np.ndarray  # the mean square difference between the piece's ring and the block's
+    misfit: np.ndarray  # the same, summed over the pieces between it and the rim
     roughness: np.ndarray  # at the source
 
 
 class _Weights(NamedTuple):
-    guided: np.ndarray  # per row: whether the layout's value is compared
-    matched: int
-    compared: int
-    rough: float
+    """How a piece is judged; see `constants`."""
+
+    is_guided: np.ndarray  # per row: whether the layout's value is compared
+    components: int
+    compared: float
+    roughness: float
     level: float
     guide: float
-    guide_level: float
-    whitened: float
     ring_missing: float
 
 
 def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> Pieces:
-    """Fill the hole from the rim inwards. Where a pixel has `inherited` a shift, follow its value."""
-    sizes, count = geometry(level, scale), len(level.points)
-    blocks = cover(level, sizes.side)
-    depths = np.minimum.reduceat(level.depth[blocks.members], blocks.starts[:-1])
-    order = waves(
-        blocks, np.minimum(depths // (constants.RANK * sizes.reach), _LAST_RANK).astype(np.int64)
-    )
-    covariances = covariance.measure(level, blocks, sizes, run.threads)
+    """Fill the hole from the rim inwards, in blocks of `scale` times the usual side.
+
+    A row that has `inherited` a shift holds the layout's value, which the pieces follow.
+    """
+    geometry, count, threads = block_geometry(level, scale), len(level.points), run.threads
+    blocks = cover(level, geometry.side)
+    order = waves(blocks, (least_depths(level, blocks) / geometry.reach).astype(np.int64))
+    covariances = covariance.measure(level, blocks, geometry, threads)
     values = np.empty((len(level.components), count), np.float32)
     pieces = Pieces(values, np.empty_like(inherited), *np.empty((3, count), np.float32))
-    nearby = nearby_runs(level, constants.SCOUT_RUNS * len(level.scene.axes) ** 2)
-    nearness = (constants.PIECE_NEARNESS * level.scene.steps).astype(np.float32)
     pool = sample_sources(level, run.rng)
+    nearby = nearby_runs(level, constants.SCOUT_RUNS[level.dimensions])
+    nearness = np.array([constants.PIECE_NEARNESS * step for step in level.steps], np.float32)
     places = Places(
-        inherited, pieces.shifts, pool[:0], pool, nearby, constants.PIECE_RUNS, constants.PIECE_DRAWS, nearness
+        inherited,
+        pieces.shifts,
+        pool[:0],
+        nearby,
+        len(nearby),
+        pool,
+        constants.PIECE_DRAWS,
+        0,
+        nearness,
     )
+    has_shift = inherited[:, 0] | inherited[:, 1] | inherited[:, 2] != 0
     weights = _Weights(
-        (inherited[:, 0] | inherited[:, 1] | inherited[:, 2] != 0)
-        & (level.depth > constants.GUIDE_DEPTH),
-        min(len(values), constants.MATCHED),
+        has_shift & (level.depth > constants.GUIDE_DEPTH),
+        min(len(values), constants.MODELLED),
         constants.COMPARED,
-        constants.PIECE_ROUGH,
+        constants.PIECE_ROUGHNESS,
         constants.PIECE_LEVEL,
         constants.GUIDE,
-        constants.GUIDE_LEVEL,
-        constants.WHITENED,
         constants.RING_MISSING,
     )
-    terms = (sizes.ring + 2 * math.prod(sizes.side)) * (FIRST + weights.matched)
+    terms = (geometry.ring + 2 * math.prod(geometry.side)) * (FIRST + weights.components)
 
     def fill(places: Places, chosen: np.ndarray) -> None:
         room = (
-            new_system(sizes),
+            new_ring(geometry),
+            new_system(geometry, len(values)),
             new_search(places, terms, LANES),
-            np.empty(len(values), np.float32),
         )
-        _fill(chosen, level.flat, blocks, covariances, sizes, places, weights, *room, pieces)
+        _fill(chosen, level.flat, blocks, covariances, geometry, places, weights, *room, pieces)
 
-    # In a lattice, one block's shift suits all. So a few look far, and the rest try what they find.
-    scouts = order[0][:: len(order[0]) // 2 + 1]
-    order[0] = np.delete(order[0], np.s_[:: len(order[0]) // 2 + 1])
-    far = places._replace(budget=len(nearby) + 1)
-    run.threads.map(partial(fill, far), scouts[:, None])
+    # In a lattice, one block's shift suits all. So two look far, and the rest try what they find.
+    scouts, order[0] = order[0][:2], order[0][2:]
+    threads.worth(count, 1 << 14).map(partial(fill, places), list(scouts[:, None]))
     found = pieces.shifts[blocks.members[blocks.starts[scouts]]]
-    places = places._replace(common=np.concatenate([k * found for k in (1, -1, 2, -2)]))
-    done = len(scouts)
+    common = np.concatenate([found, -found, 2 * found, -2 * found])
+    places, done = places._replace(common=common, budget=constants.PIECE_RUNS), len(scouts)
+    if len(blocks.bounds) < (8 * _FEW_BLOCKS if threads.workers > 1 else _MANY_BLOCKS):
+        order, threads = [np.concatenate(order)], threads.worth(0, 1)  # all waves in one call
     for wave in order:
-        run.threads.map(
-            partial(fill, places), [wave[slice(*each)] for each in spans(len(wave), 2, 128)]
-        )
+        shares = threads.shares(len(wave), _FEW_BLOCKS, _MANY_BLOCKS)
+        threads.map(partial(fill, places), [wave[slice(*span)] for span in shares])
         done += len(wave)
-        run.report(done / len(depths))
+        run.report(done / len(blocks.bounds))
     return pieces
+
+
+@part
+def _list_terms(
+    planes: np.ndarray,
+    blocks: Blocks,
+    weights: _Weights,
+    ring: Ring,
+    search: SearchRoom,
+    pieces: Pieces,
+) -> None:
+    """List what a piece is judged on: the ring's values and roughness, and the layout inside."""
+    size, targets, count = len(blocks.stamps), ring.counts[TARGETS], ring.counts[RING]
+    points, ring_points = ring.pixels[POINTS], ring.pixels[RING_POINTS]
+    one, zero = np.float32(1), np.float32(0)
+    step = 1 + 2 * (targets // _SAMPLED)  # odd, so that it doesn't keep to a few columns
+    begin(search)
+    for n in range(0, targets, step):
+        add_term(search, points[n], one, zero)
+    weight = np.float32(np.sqrt(weights.ring_missing * _SPARSE * targets / step / max(count, 1)))
+    for n in range(0, count, _SPARSE):
+        add_term(search, ring_points[n], weight, zero)
+    end_group(search, 1.0, 1.0)
+    # Beside the targets, a source's roughness would tell of its inside, and bias the choice.
+    for n in range(ring.counts[TOUCHING], count):
+        value = value_at(planes, ROUGHNESS * size, blocks, pieces.roughness, ring_points[n])
+        add_term(search, ROUGHNESS * size + ring_points[n], one, value)
+    end_group(search, 0.0, weights.roughness)
+    for component in range(weights.components):
+        start, sparse = (FIRST + component) * size, _SPARSE if component else 1
+        for n in range(component, int(np.ceil(weights.compared * count)), sparse):
+            value = value_at(planes, start, blocks, pieces.values[component], ring_points[n])
+            add_term(search, start + ring_points[n], one, value)
+        end_group(search, float(sparse), weights.level * sparse)
+        for n in range(component, targets, step * sparse):
+            if weights.is_guided[blocks.rows[points[n]]]:
+                add_term(search, start + points[n], one, planes[start + points[n]])
+        end_group(search, weights.guide * sparse * step, weights.guide * sparse * step)
+
+
+@part
+def _choose(
+    planes: np.ndarray,
+    blocks: Blocks,
+    ring: Ring,
+    system: BlockSystem,
+    search: SearchRoom,
+    filled: np.ndarray,
+) -> int:
+    """Among the best places, prefer one that kriging has little to mend. Move it to the front."""
+    start, best, costs = FIRST * len(blocks.stamps), search.best, search.best_costs
+    if not costs[0] < np.inf:
+        return 0
+    for lane in range(LANES):
+        shift = flat_index(blocks, best[lane if costs[lane] < np.inf else 0])
+        for n in range(ring.counts[RING]):
+            point = ring.pixels[RING_POINTS, n]
+            value, copy = (
+                value_at(planes, start, blocks, filled, point),
+                planes[np.uint64(start + point + shift)],
+            )
+            system.residuals[np.uint64(n * LANES + lane)] = value - copy
+    whiten_residuals(ring, system, np.bool_(True))
+    least, chosen = np.inf, 0
+    for lane in range(LANES):
+        score = costs[lane] * (system.lanes[ENERGIES + lane] + 1e-12)
+        if score < least:
+            least, chosen = score, lane
+    for axis in range(3):
+        best[0, axis], best[chosen, axis] = best[chosen, axis], best[0, axis]
+    return flat_index(blocks, best[0])  # type: ignore[no-any-return]
+
+
+@part
+def _note_fit(
+    planes: np.ndarray, blocks: Blocks, shift: int, components: int, ring: Ring, pieces: Pieces
+) -> None:
+    """Note for each target how well its piece fitted."""
+    size, count = len(blocks.stamps), ring.counts[RING]
+    mismatch = misfit = 0.0
+    for point in ring.pixels[RING_POINTS, :count]:
+        for component in range(components):
+            start = (FIRST + component) * size
+            value = value_at(planes, start, blocks, pieces.values[component], point)
+            mismatch += (value - planes[np.uint64(start + point + shift)]) ** 2
+        if blocks.stamps[point] != KNOWN:
+            misfit += pieces.misfit[blocks.rows[point]]
+    mismatch /= max(count * components, 1)
+    misfit = misfit / count + mismatch if count and shift else _NO_RING
+    for point in ring.pixels[POINTS, : ring.counts[TARGETS]]:
+        row = np.uint64(blocks.rows[np.uint64(point)])
+        pieces.mismatch[row], pieces.misfit[row] = mismatch, misfit
+        pieces.roughness[row] = planes[np.uint64(ROUGHNESS * size + point + shift)]
+
+
+@part
+def _note_sources(
+    planes: np.ndarray,
+    blocks: Blocks,
+    shift: int,
+    anywhere: np.ndarray,
+    ring: Ring,
+    search: SearchRoom,
+    pieces: Pieces,
+) -> None:
+    """Note each target's source: in the best place that has a pixel to copy for it."""
+    for point in ring.pixels[POINTS, : ring.counts[TARGETS]]:
+        row, source, rank = np.uint64(blocks.rows[np.uint64(point)]), np.uint64(point + shift), 0
+        if planes[source]:  # MISSING is the first plane
+            if blocks.stamps[source] == KNOWN:  # measured, but not to be copied
+                for component in range(len(pieces.values)):
+                    first_fill = planes[(FIRST + component) * len(blocks.stamps) + point]
+                    pieces.values[component, row] = first_fill
+            while rank < LANES and (
+                search.best_costs[rank] == np.inf
+                or planes[point + flat_index(blocks, search.best[rank])]
+            ):
+                rank += 1
+        for axis in range(3):
+            last_resort = anywhere[axis] - blocks.positions[row, axis]
+            pieces.shifts[row, axis] = search.best[rank, axis] if rank < LANES else last_resort
 
 
 @kernel
@@ -128,158 +247,28 @@ def _fill(
     planes: np.ndarray,
     blocks: Blocks,
     covariances: Covariances,
-    sizes: Geometry,
+    geometry: BlockGeometry,
     places: Places,
     weights: _Weights,
-    system: System,
-    search: Search,
-    scales: np.ndarray,
+    ring: Ring,
+    system: BlockSystem,
+    search: SearchRoom,
     pieces: Pieces,
 ) -> None:
-    """Fill the `chosen` blocks, which are of one wave."""
-    (_, height, width), values = blocks.shape, pieces.values
-    tables, groups = covariances.tables, covariances.starts.shape[1]
+    """Fill the `chosen` blocks. Those of earlier waves are filled, or come earlier in the list."""
+    tables, values, tolerance = covariances.tables, pieces.values, geometry.tolerance
     for block in chosen:
-        at = blocks.positions[blocks.members[blocks.starts[block]]]
-        wave = np.int64(blocks.stamps[(at[0] * height + at[1]) * width + at[2]])
-        find_ring(blocks, block, wave, sizes, system)
-        _list_terms(planes, blocks, weights, system, search, pieces)
-        find_best(planes, blocks, block, wave, places, search)
-        shift = 0
-        for first in range(groups):
-            centre = covariances.starts[block, first] + sizes.centre
-            prepare(tables, centre, 0.0, system)
-            if first == 0:
-                shift = _choose(planes, blocks, weights, system, search, values[0])
-            last = first + 1 if first + 1 < groups else len(values)
-            krige(planes, blocks, tables, centre, first, last, shift, sizes.tolerance, sizes.overshoot, sizes.mean, system, values, scales)
-        _record(planes, blocks, shift, weights.matched, places.pool[0], system, search, pieces)
-
-
-@kernel
-def _list_terms(
-    planes: np.ndarray,
-    blocks: Blocks,
-    weights: _Weights,
-    system: System,
-    search: Search,
-    pieces: Pieces,
-) -> None:
-    """List what a piece is judged on: the ring's values and roughness, and the layout inside."""
-    size, targets, ring = len(blocks.stamps), system.counts[TARGETS], system.counts[RING]
-    compared, one, zero = min(ring, weights.compared), np.float32(1), np.float32(0)
-    begin(search)
-    step = 1 + 2 * (targets // 96)  # odd, so that it doesn't keep to a few columns
-    for n in range(0, targets, step):
-        add_term(search, system.points[n], one, zero)
-    share = np.float32(np.sqrt(weights.ring_missing * 3 * targets / step / max(ring, 1)))
-    for n in range(0, ring, 3):
-        add_term(search, system.ring_points[n], share, zero)
-    end_group(search, 1.0, 0.0)
-    # Beside the targets, a source's roughness would tell of its inside, and bias the choice.
-    for n in range(system.counts[TOUCHING], ring):
-        point = system.ring_points[n]
-        roughness = value_at(planes, ROUGHNESS * size, blocks, pieces.roughness, point)
-        add_term(search, ROUGHNESS * size + point, one, roughness)
-    end_group(search, 0.0, weights.rough)
-    for component in range(weights.matched):
-        start, sparse = (FIRST + component) * size, 3 if component else 1
-        for n in range(component, compared, sparse):
-            point = system.ring_points[n]
-            value = value_at(planes, start, blocks, pieces.values[component], point)
-            add_term(search, start + point, one, value)
-        end_group(search, 1.0 * sparse, weights.level * sparse)
-        for n in range(component, targets, step * sparse):
-            point = system.points[n]
-            if weights.guided[blocks.rows[point]]:
-                add_term(search, start + point, one, planes[start + point])
-        end_group(
-            search, weights.guide * sparse * step / 4, weights.guide_level * sparse * step / 4
-        )
-    for axis in range(3):
-        search.limits[0, axis] = -system.extent[0, axis]
-        search.limits[1, axis] = blocks.shape[axis] - system.extent[1, axis]
-
-
-@part
-def _flat_shift(blocks: Blocks, shift: np.ndarray) -> int:
-    return (shift[0] * blocks.shape[1] + shift[1]) * blocks.shape[2] + shift[2]  # type: ignore[no-any-return]
-
-
-@kernel
-def _choose(
-    planes: np.ndarray,
-    blocks: Blocks,
-    weights: _Weights,
-    system: System,
-    search: Search,
-    filled: np.ndarray,
-) -> int:
-    """Among the best places, prefer one that kriging has little to mend. Move it to the front."""
-    start, best, costs = FIRST * len(blocks.stamps), search.best, search.best_costs
-    if not costs[0] < np.inf:
-        return 0
-    for lane in range(LANES):
-        shift = _flat_shift(blocks, best[lane if costs[lane] < np.inf else 0])
-        for n in range(system.counts[RING]):
-            point = system.ring_points[n]
-            value = value_at(planes, start, blocks, filled, point)
-            system.columns[np.uint64(n * LANES + lane)] = (
-                value - planes[np.uint64(start + point + shift)]
-            )
-    whiten_about_mean(system, 1.0)
-    least, chosen = np.inf, 0
-    for lane in range(LANES):
-        score = costs[lane] * (system.run[lane] + 1e-12) ** weights.whitened
-        if score < least:
-            least, chosen = score, lane
-    for axis in range(3):
-        best[0, axis], best[chosen, axis] = best[chosen, axis], best[0, axis]
-    return _flat_shift(blocks, best[0])
-
-
-@kernel
-def _record(
-    planes: np.ndarray,
-    blocks: Blocks,
-    shift: int,
-    matched: int,
-    anywhere: np.ndarray,
-    system: System,
-    search: Search,
-    pieces: Pieces,
-) -> None:
-    """Note where each pixel of a block came from, and how well its piece fitted."""
-    size, ring = len(blocks.stamps), system.counts[RING]
-    mismatch = doubt = 0.0
-    for n in range(ring):
-        point = system.ring_points[n]
-        for component in range(matched):
-            start = (FIRST + component) * size
-            value = value_at(planes, start, blocks, pieces.values[component], point)
-            mismatch += (value - planes[np.uint64(start + point + shift)]) ** 2 / (ring * matched)
-        if blocks.stamps[point] != KNOWN:
-            doubt += pieces.doubt[blocks.rows[point]] / ring
-    doubt = doubt + mismatch if ring and shift else _NO_RING**2
-    for n in range(system.counts[TARGETS]):
-        point = np.uint64(system.points[n])
-        row, source = np.uint64(blocks.rows[point]), np.uint64(system.points[n] + shift)
-        pieces.mismatch[row], pieces.doubt[row] = mismatch, doubt
-        pieces.roughness[row] = planes[np.uint64(ROUGHNESS * size) + source]
-        rank = 0
-        if planes[source]:  # MISSING is the first plane
-            if blocks.stamps[source] == KNOWN:  # measured, but not to be copied
-                for component in range(len(pieces.values)):
-                    pieces.values[component, row] = planes[
-                        (FIRST + component) * size + system.points[n]
-                    ]
-            while rank < LANES and not (
-                search.best_costs[rank] < np.inf
-                and not planes[system.points[n] + _flat_shift(blocks, search.best[rank])]
-            ):
-                rank += 1
-        for axis in range(3):
-            own = blocks.positions[row, axis]
-            pieces.shifts[row, axis] = (
-                search.best[rank, axis] if rank < LANES else anywhere[axis] - own
-            )
+        corner = blocks.positions[blocks.members[blocks.starts[block]]]
+        wave, shift = np.int64(blocks.stamps[flat_index(blocks, corner)]), np.int64(0)
+        find_ring(blocks, block, wave, geometry, ring)
+        _list_terms(planes, blocks, weights, ring, search, pieces)
+        find_best(planes, blocks, block, wave, ring.extent, places, search)
+        for table in range(covariances.starts.shape[1]):
+            centre = covariances.starts[block, table] + geometry.centre
+            prepare(tables, centre, 0.0, ring, system)
+            if table == 0:
+                shift = _choose(planes, blocks, ring, system, search, values[0])
+            served = sharing(covariances, table, len(values))
+            krige(planes, blocks, tables, centre, served, shift, tolerance, ring, system, values)
+        _note_fit(planes, blocks, shift, weights.components, ring, pieces)
+        _note_sources(planes, blocks, shift, places.pool[0], ring, search, pieces)

@@ -1,64 +1,69 @@
 """Cover a hole with small blocks, and order them in waves whose blocks don't touch."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ....engine.core.compiling import kernel
+from ....engine.core.compiling import kernel, routine
+from ..grids import HOLE, VOID
 from ..levels import Level
 
-KNOWN, WAITING, VOID = 0, 254, 255
-"""The stamps of pixels. Those between are the number of the wave that fills the pixel."""
+_TAKEN = HOLE - 1  # by a block that has no wave yet
+_LAST_WAVE = 62  # so that a set of waves fits an integer
 
 
 class Blocks(NamedTuple):
     """Blocks of a level's hole, and what a kernel needs to find its way among them."""
 
     shape: tuple[int, ...]
-    stamps: np.ndarray  # per pixel of the level
+    stamps: np.ndarray  # per pixel of the level: its state, or the wave that fills it
     rows: np.ndarray  # per pixel of the level: see `Level.rows`
     positions: np.ndarray  # (row, axis)
     members: np.ndarray  # rows, block after block, in scan order within each
     starts: np.ndarray  # per block and one more: where its members start
-    low: np.ndarray  # (block, axis): its first pixel
-    high: np.ndarray  # (block, axis): one past its last
+    bounds: np.ndarray  # (block, 2, axis): its first pixel, and one past its last
 
 
-def cover(level: Level, side: Sequence[int], chosen: np.ndarray | None = None) -> Blocks:
-    """Cover the hole, or its `chosen` rows, with few boxes of about `side`."""
-    stamps = np.subtract(level.scene.known.reshape(-1).view(np.uint8), 1, dtype=np.uint8)
-    rows = np.arange(len(level.points)) if chosen is None else chosen
-    stamps[level.points[rows]] = WAITING
-    members, starts = np.empty(len(rows), np.int32), np.empty(len(rows) + 1, np.int32)
-    low, high = np.empty((2, len(rows), 3), np.int32)
-    room = Blocks(level.shape, stamps, level.rows, level.positions, members, starts, low, high)
-    count = _cover(room, rows, *side)
-    return room._replace(starts=starts[: count + 1], low=low[:count], high=high[:count])
+def cover(level: Level, side: Sequence[int], left_out: np.ndarray | None = None) -> Blocks:
+    """Cover the hole with few boxes of about `side`, but for the rows that are `left_out`."""
+    stamps, count = level.states.flatten(), len(level.points)
+    if left_out is not None:
+        stamps[level.points[left_out]] = VOID
+    members, starts = np.empty(count, np.int32), np.empty(count + 1, np.int32)
+    shared = level.shape, stamps, level.rows, level.positions, members
+    bounds = np.empty((count, 2, 3), np.int32)
+    count = _cover(Blocks(*shared, starts, bounds), *side)
+    return Blocks(*shared, starts[: count + 1], bounds[:count])
 
 
-@kernel
+def least_depths(level: Level, blocks: Blocks) -> np.ndarray:
+    """Give the depth of each block's pixel that is nearest to the rim."""
+    return np.minimum.reduceat(level.depth[blocks.members], blocks.starts[:-1])
+
+
+@routine
 def _is_waiting(blocks: Blocks, z: int, y: int, x: int, deep: int, high: int, wide: int) -> bool:
     """Say whether any pixel of a box has no block yet."""
     depth, height, width = blocks.shape
     for k in range(z, min(z + deep, depth)):
         for j in range(max(y, 0), min(y + high, height)):
             for i in range(max(x, 0), min(x + wide, width)):
-                if blocks.stamps[np.uint64((k * height + j) * width + i)] == WAITING:
+                if blocks.stamps[np.uint64((k * height + j) * width + i)] == HOLE:
                     return True
     return False
 
 
 @kernel
-def _cover(blocks: Blocks, rows: np.ndarray, deep: int, high: int, wide: int) -> int:
+def _cover(blocks: Blocks, deep: int, high: int, wide: int) -> int:
     """Start a block at each pixel that has none, as far up and left as pixels are waiting."""
     (depth, height, width), stamps = blocks.shape, blocks.stamps
     count = taken = 0
     one = np.int64(1)
-    for row in rows:
-        at = blocks.positions[row]
+    for at in blocks.positions:
         z, y, x = np.int64(at[0]), np.int64(at[1]), np.int64(at[2])
-        if stamps[(z * height + y) * width + x] != WAITING:
+        if stamps[(z * height + y) * width + x] != HOLE:
             continue
         top, left = y - high + 1, x - wide + 1
         while top < y and not _is_waiting(blocks, z + 1, top, left, deep - 1, one, 2 * wide - 1):
@@ -77,12 +82,12 @@ def _cover(blocks: Blocks, rows: np.ndarray, deep: int, high: int, wide: int) ->
             for j in range(top, bottom):
                 for i in range(left, right):
                     point = np.uint64((k * height + j) * width + i)
-                    if stamps[point] == WAITING:
-                        stamps[point], blocks.members[taken] = WAITING - 1, blocks.rows[point]
+                    if stamps[point] == HOLE:
+                        stamps[point], blocks.members[taken] = _TAKEN, blocks.rows[point]
                         taken += 1
                         first_y, first_x = min(first_y, j), min(first_x, i)
                         last_z, last_y, last_x = k, max(last_y, j), max(last_x, i)
-        low, end = blocks.low[count], blocks.high[count]
+        low, end = blocks.bounds[count, 0], blocks.bounds[count, 1]
         low[0], low[1], low[2] = z, first_y, first_x
         end[0], end[1], end[2] = last_z + 1, last_y + 1, last_x + 1
         count += 1
@@ -91,26 +96,25 @@ def _cover(blocks: Blocks, rows: np.ndarray, deep: int, high: int, wide: int) ->
 
 
 def waves(blocks: Blocks, ranks: np.ndarray) -> list[np.ndarray]:
-    """Stamp each block with a wave, later than those of its neighbours of lower rank.
-
-    Returns the blocks of each wave, in order.
-    """
+    """Stamp each block with a wave, mostly after those of lower rank; give each wave's blocks."""
     numbers = np.empty(len(ranks), np.uint8)
-    _colour(blocks, np.argsort(ranks, kind="stable"), ranks, numbers)
-    return [np.flatnonzero(numbers == wave) for wave in np.unique(numbers)]
+    _colour(blocks, ranks.argsort(kind="stable"), ranks, numbers)
+    order, ends = numbers.argsort(kind="stable"), np.bincount(numbers).cumsum().tolist()
+    return [order[start:stop] for start, stop in itertools.pairwise(ends) if stop > start]
 
 
 @kernel
 def _colour(blocks: Blocks, order: np.ndarray, ranks: np.ndarray, numbers: np.ndarray) -> None:
-    (depth, height, width), stamps, last = blocks.shape, blocks.stamps, 62
+    """Give each block the first wave of its rank that no block beside it has."""
+    (depth, height, width), stamps, last = blocks.shape, blocks.stamps, _LAST_WAVE
     for block in order:
-        low, high = blocks.low[block], blocks.high[block]
+        low, high = blocks.bounds[block, 0], blocks.bounds[block, 1]
         used = 0
         for k in range(max(low[0] - 1, 0), min(high[0] + 1, depth)):
             for j in range(max(low[1] - 2, 0), min(high[1] + 2, height)):
                 for i in range(max(low[2] - 2, 0), min(high[2] + 2, width)):
                     used |= 1 << min(stamps[np.uint64((k * height + j) * width + i)], last + 1)
-        wave = 1 + 2 * ranks[block]
+        wave = min(1 + 2 * ranks[block], last - 8)
         while wave < last and used >> wave & 1:
             wave += 1
         numbers[block] = wave

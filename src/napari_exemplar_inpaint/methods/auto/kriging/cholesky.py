@@ -7,7 +7,7 @@ U, with ``UᵀU = matrix``, replaces its upper triangle, and the diagonal's inve
 
 import numpy as np
 
-from ....engine.core.compiling import kernel, part
+from ....engine.core.compiling import part, routine
 from ....engine.core.vectors import LANES, add, fma, load, multiply, splat, store, subtract
 
 _ROWS = 4  # eliminated together, so that one load serves four sums
@@ -56,7 +56,7 @@ def _finish_row(
     store(columns, start + row * stride, multiply(rest, splat(inverse[np.uint64(row)])))
 
 
-@kernel
+@routine
 def factorise(matrix: np.ndarray, inverse: np.ndarray, size: int) -> None:
     """Factorise in place. Each row must be set from the vector that holds its diagonal on."""
     for first in range(0, size, _ROWS):
@@ -72,7 +72,7 @@ def factorise(matrix: np.ndarray, inverse: np.ndarray, size: int) -> None:
                 _finish_row(matrix, inverse, size, row, matrix, start, size)
 
 
-@kernel
+@routine
 def whiten(factor: np.ndarray, inverse: np.ndarray, size: int, columns: np.ndarray) -> None:
     """Replace `columns`, a vector per row, by the solution of ``Uᵀx = columns``."""
     for first in range(0, size, _ROWS):
@@ -81,7 +81,7 @@ def whiten(factor: np.ndarray, inverse: np.ndarray, size: int, columns: np.ndarr
             _finish_row(factor, inverse, size, row, columns, 0, LANES)
 
 
-@kernel
+@routine
 def substitute_back(
     factor: np.ndarray, inverse: np.ndarray, size: int, columns: np.ndarray
 ) -> None:

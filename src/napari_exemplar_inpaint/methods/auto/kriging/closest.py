@@ -9,66 +9,68 @@ from typing import NamedTuple
 import numpy as np
 
 from ....engine.core.compiling import kernel
-from ....engine.core.threads import ThreadPool, spans
+from ....engine.core.threads import ThreadPool
 from .. import constants, grids
 from ..levels import Level
 from . import covariance
 from .blocks import Blocks, cover
-from .covariance import Covariances
-from .geometry import Geometry, geometry
-from .system import RING, System, find_ring, krige, new_system, prepare, variance
+from .covariance import Covariances, sharing
+from .geometry import BlockGeometry, block_geometry
+from .ring import RING, Ring, find_ring, new_ring
+from .system import BlockSystem, krige, new_system, prepare, variance
+
+_FEW_BLOCKS, _MANY_BLOCKS = 6, 256  # worth a thread; between two looks for a cancel
 
 
 class Estimate(NamedTuple):
-    """Per component and pixel of a level's hole."""
+    """Per component and row of a level."""
 
     values: np.ndarray
     variance: np.ndarray | None = None
 
 
-def reach(level: Level) -> float:
-    """Give the depth from which a level's own rings say nothing."""
-    return constants.TOP * geometry(level).reach
-
-
-def levels_needed(levels: list[Level]) -> int:
-    """Count the levels down to the first whose rings reach all of its hole."""
-    return 1 + next(n for n, level in enumerate(levels) if level.thickness <= reach(level))
+def top_level(levels: list[Level]) -> int:
+    """Find the first level whose rings reach all of its hole."""
+    reaches = (level.thickness <= constants.FAR * block_geometry(level).reach for level in levels)
+    number = next((n for n, is_enough in enumerate(reaches) if is_enough), len(levels) - 1)
+    return number if len(levels[number].points) else max(number - 1, 0)
 
 
 def closest(
     level: Level, coarse: Estimate | None, threads: ThreadPool, with_variance: bool = False
 ) -> Estimate:
-    """Estimate a level's hole, given what the coarser levels say at its pixels."""
-    sizes = geometry(level)
-    values = level.get()
-    variances = np.zeros((len(values), values.shape[1] * with_variance), np.float32)
-    weight = np.ones(values.shape[1], np.float32)
+    """Estimate a level's hole, given what the coarser levels say at its rows.
+
+    The estimate is also written to the level.
+    """
+    is_finest = max(level.ratio) == 1
+    geometry = block_geometry(level, ring_scale=constants.CLOSEST_RING if is_finest else 1.0)
+    values, too_deep = level.get(), None
     if coarse is not None:
-        near, far = constants.NEAR * sizes.reach, constants.FAR * sizes.reach
-        weight = np.clip((far - level.depth) / np.float32(far - near), 0, 1) ** constants.SHAPE
-        if constants.PRIOR:
-            level.put(values + (1 - weight) * (coarse.values - values))
-    if weight.any():
-        blocks = cover(level, sizes.side, np.flatnonzero(weight))
-        covariances = covariance.measure(level, blocks, sizes, threads)
+        near, far = constants.NEAR * geometry.reach, constants.FAR * geometry.reach
+        coarse_share = ((level.depth - near) / (far - near)).clip(0, 1)
+        too_deep = coarse_share == 1
+        values += coarse_share * (coarse.values - values)
+        level.put(values)  # the covariances are measured on it
+    variances = np.zeros(values.shape, np.float32) if with_variance else None
+    blocks = cover(level, geometry.side, too_deep)
+    covariances = covariance.measure(level, blocks, geometry, threads)
 
-        def solve(part: tuple[int, int]) -> None:
-            room = new_system(sizes), np.empty(len(values), np.float32)
-            arguments = level.flat, blocks, covariances, sizes, *room, values
-            _krige_blocks(*part, *arguments, variances if with_variance else None)
+    def solve(span: tuple[int, int]) -> None:
+        room = new_ring(geometry), new_system(geometry, len(values))
+        _krige_blocks(*span, level.flat, blocks, covariances, geometry, *room, values, variances)
 
-        threads.map(solve, spans(len(blocks.low), 6, 128))
+    threads.map(solve, threads.shares(len(blocks.bounds), _FEW_BLOCKS, _MANY_BLOCKS))
     if coarse is not None:
-        values = coarse.values + weight * (values - coarse.values)
-        if coarse.variance is not None:
-            variances = coarse.variance + weight * (variances - coarse.variance)
-    return Estimate(values, variances if with_variance else None)
+        values += coarse_share * (coarse.values - values)
+        if coarse.variance is not None and variances is not None:
+            variances += coarse_share * (coarse.variance - variances)
+    level.put(values)
+    return Estimate(values, variances)
 
 
-def enlarged(coarse: Level, values: np.ndarray, fine: Level) -> np.ndarray:
-    """Write `values` to the hole of `coarse`, and interpolate them in that of `fine`."""
-    coarse.put(values)
+def enlarged(coarse: Level, fine: Level) -> np.ndarray:
+    """Interpolate the components of `coarse` at the rows of `fine`."""
     return grids.enlarge(coarse.components, coarse.ratio, fine.positions)
 
 
@@ -79,20 +81,20 @@ def _krige_blocks(
     planes: np.ndarray,
     blocks: Blocks,
     covariances: Covariances,
-    sizes: Geometry,
-    system: System,
-    scales: np.ndarray,
+    geometry: BlockGeometry,
+    ring: Ring,
+    system: BlockSystem,
     values: np.ndarray,
     variances: np.ndarray | None,
 ) -> None:
     """Krige some blocks from the known pixels, into `values` and `variances` (component, row)."""
-    tables, groups, known_only = covariances.tables, covariances.starts.shape[1], np.int64(1)
+    tables, first_wave, no_shift = covariances.tables, np.int64(1), np.int64(0)
     for block in range(start, stop):
-        find_ring(blocks, block, known_only, sizes, system)
-        for first in range(groups if system.counts[RING] else 0):
-            centre = covariances.starts[block, first] + sizes.centre
-            last = first + 1 if first + 1 < groups else len(values)
-            prepare(tables, centre, 0.0, system)
-            krige(planes, blocks, tables, centre, first, last, np.int64(0), sizes.tolerance, sizes.overshoot, sizes.mean, system, values, scales)
+        find_ring(blocks, block, first_wave, geometry, ring)
+        for table in range(covariances.starts.shape[1] if ring.counts[RING] else 0):
+            centre = covariances.starts[block, table] + geometry.centre
+            served, tolerance = sharing(covariances, table, len(values)), geometry.tolerance
+            prepare(tables, centre, 0.0, ring, system)
+            krige(planes, blocks, tables, centre, served, no_shift, tolerance, ring, system, values)
             if variances is not None:
-                variance(blocks, tables, centre, system, scales[first:last], variances[first:last])
+                variance(blocks, tables, centre, served, ring, system, variances)

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ....engine.core.compiling import kernel
+from ....engine.core.compiling import kernel, part
 from ....engine.core.resample import Taps, gaussian, resample, window
 from ....engine.core.threads import ThreadPool, spans
 from ....engine.core.vectors import LANES, add, fma, load, splat, total
 from .. import constants
 from ..levels import Level
 from .blocks import Blocks
-from .geometry import Geometry
+from .geometry import BlockGeometry
 
 _BATCH = 1 << 16  # values that are transformed at a time, in the second cache
 
@@ -27,7 +27,13 @@ class Covariances(NamedTuple):
     """Tables by lag, each over its own variance. Neighbouring blocks share theirs."""
 
     tables: np.ndarray  # flat
-    starts: np.ndarray  # (block, component): where a table starts; the last serves all the rest
+    starts: np.ndarray  # (block, table): where it starts
+
+
+@part
+def sharing(covariances: Covariances, table: int, components: int) -> tuple[int, int]:
+    """Give the range of components that one of a block's tables serves."""
+    return table, table + 1 if table + 1 < covariances.starts.shape[1] else components
 
 
 class _Filters(NamedTuple):
@@ -39,26 +45,24 @@ class _Filters(NamedTuple):
     lag_taper: np.ndarray  # flat
 
 
-def measure(level: Level, blocks: Blocks, geometry: Geometry, threads: ThreadPool) -> Covariances:
+def measure(
+    level: Level, blocks: Blocks, geometry: BlockGeometry, threads: ThreadPool
+) -> Covariances:
     """Measure the covariances on the level as it is filled so far."""
-    middles = (blocks.low + blocks.high) // 2
-    cells = (middles - middles.min(axis=0)) // geometry.box
-    _, sites, counts = np.unique(
-        cells @ (1 << 40, 1 << 20, 1), return_inverse=True, return_counts=True
-    )
-    centres = np.stack([np.bincount(sites, along) for along in middles.T], axis=1)
-    centres = (centres / counts[:, None]).astype(np.int64)
-    planes = level.components[: constants.COVARIANCES]
+    centres, sites = np.empty((len(blocks.bounds), 4), np.int64), np.empty(len(blocks.bounds), int)
+    cells = np.full([-(-n // side) for n, side in zip(level.shape, geometry.box, strict=True)], -1)
+    centres = centres[: _find_sites(blocks.bounds, geometry.box, cells, sites, centres)]
+    planes = level.components[: constants.MODELLED]
     size, count = math.prod(geometry.window), len(centres) * len(planes)
     tables = np.empty(count * size + LANES, np.float32)
     tables[-LANES:] = 0
     filters = _filters(geometry.window)
 
-    def batch(part: tuple[int, int]) -> None:
-        windows = np.empty((part[1] - part[0], *geometry.window), np.float32)
-        _gather(planes, centres, part[0], filters.taper, windows)
+    def batch(span: tuple[int, int]) -> None:
+        windows = np.empty((span[1] - span[0], *geometry.window), np.float32)
+        _gather(planes, centres, span[0], filters.taper, windows)
         lags = _covariances(windows, filters).reshape(len(windows), size)
-        out = tables[part[0] * size : part[1] * size].reshape(lags.shape)
+        out = tables[span[0] * size : span[1] * size].reshape(lags.shape)
         _normalise(lags, filters.lag_taper, geometry.centre, constants.NUGGET, constants.LEVEL, out)
 
     most = max(_BATCH // size // LANES, 1) * LANES
@@ -92,13 +96,11 @@ def _filters(shape: tuple[int, ...]) -> _Filters:
     halved = max((axis for axis in range(3) if shape[axis] > 1), default=2)
     cycles = [(fft.rfftfreq if k == halved else fft.fftfreq)(n) * n for k, n in enumerate(shape)]
     squares = reduce(np.add.outer, [np.square(along) for along in cycles])
-    whitening = (squares + 2) ** constants.SLOPE
-    scale = max(shape) / 64
-    smooth_share = squares / (squares + (constants.RESOLVED * scale) ** 2)
+    whitening = (squares + 2) ** (constants.SLOPE / 2)
+    smooth_share = squares / (squares + (constants.RESOLVED * max(shape)) ** 2)
     signs = np.cos(np.pi * reduce(np.add.outer, cycles))  # move the lag zero to the middle
-    weights = gaussian(
-        constants.SMOOTHING * math.sqrt(scale), round(2 * constants.SMOOTHING * math.sqrt(scale))
-    )
+    deviation = constants.SMOOTHING * max(shape)
+    weights = gaussian(deviation, round(2 * deviation))
     smoothing = [
         window(len(along), weights) if axis == halved else _around(len(along), weights)
         for axis, along in enumerate(cycles)
@@ -120,6 +122,36 @@ def _around(length: int, weights: np.ndarray) -> Taps | None:
 
 
 @kernel
+def _find_sites(
+    bounds: np.ndarray,
+    box: tuple[int, ...],
+    cells: np.ndarray,
+    sites: np.ndarray,
+    centres: np.ndarray,
+) -> int:
+    """Give the blocks in each cell of `box` one site, at their mean. Return how many there are.
+
+    `sites` is per block, and `centres` (site, 4) gets z, y, x and the number of blocks.
+    """
+    count = 0
+    for block in range(len(bounds)):
+        low, end = bounds[block, 0], bounds[block, 1]
+        z, y, x = (low[0] + end[0]) // 2, (low[1] + end[1]) // 2, (low[2] + end[2]) // 2
+        cell = z // box[0], y // box[1], x // box[2]
+        if cells[cell] < 0:
+            cells[cell], count = count, count + 1
+            for column in range(4):
+                centres[count - 1, column] = 0
+        sites[block], centre = cells[cell], centres[cells[cell]]
+        centre[0], centre[1], centre[2] = centre[0] + z, centre[1] + y, centre[2] + x
+        centre[3] += 1
+    for centre in centres[:count]:
+        for axis in range(3):
+            centre[axis] //= centre[3]
+    return count
+
+
+@part
 def _mirror(index: int, length: int) -> int:
     if 0 <= index < length:
         return index
