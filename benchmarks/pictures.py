@@ -3,7 +3,6 @@
 import sys
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from napari_exemplar_inpaint import methods
@@ -15,22 +14,23 @@ SHEETS = {
     "peers": ["auto", "auto:grain=0", "pypatchmatch", "patchmatch_cython", "shiftmap", "fsr_fast"],
     "methods": [f"{name}:" for name in methods.names()],
 }
-SHOWN = ["gravel-blob", "ihc-blob", "coffee-blob", "brick-band", "astronaut-scratches"]
+SHOWN = ["gravel.blob", "immunohistochemistry.blob", "coffee.spots", "brick.band", "astronaut.thin"]
 
 
 def draw(sheet: str) -> None:
     """Draw each method's fill of the same holes, one hole to a column."""
     work = [case for case in cases() if case.name in SHOWN]
-    rows = {"truth": [case.truth for case in work], "damaged": [case.damaged for case in work]}
+    rows = {
+        "truth": [case.shown(case.truth) for case in work],
+        "damaged": [case.shown(case.damaged) for case in work],
+    }
     rows |= {name: [attempt(name, case).fill for case in work] for name in SHEETS[sheet]}
     figure = Figure(figsize=(1.7 * len(work) + 0.3, 1.7 * len(rows)), layout="constrained")
     for axes, (name, images) in zip(
         figure.subplots(len(rows), len(work)), rows.items(), strict=True
     ):
         for axis, case, image in zip(axes, work, images, strict=True):
-            corner = np.argwhere(case.mask).mean(axis=0).astype(int) - 80
-            y, x = np.clip(corner, 0, np.subtract(case.mask.shape, 160))
-            axis.imshow(image[y : y + 160, x : x + 160], cmap="gray", vmin=0, vmax=255)
+            axis.imshow(image[case.close_up(160)], cmap="gray", vmin=0, vmax=255)
             axis.set(xticks=[], yticks=[])
         axes[0].set_ylabel(name.rstrip(":"))
     path = Path(__file__).parents[1] / "docs" / "images" / f"{sheet}.jpg"

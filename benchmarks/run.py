@@ -1,123 +1,140 @@
 """Score methods and peers side by side, in one run.
 
-    python -m benchmarks.run auto auto:grain=0 pypatchmatch patchmatch_cython --sheet fills.png
+    python -m benchmarks.run auto auto:grain=0 pypatchmatch --folder IMAGES --sheet fills.png
 
 A name is a peer of peers.py or else a method, which may be followed by `:parameter=value`.
-`biharmonic` is scikit-image's, and `biharmonic:` ours.
+`biharmonic` is scikit-image's, and `biharmonic:` ours. A method gets each image in its own dtype;
+peers take only 8 bits, so they get it as it is shown.
 """
 
 import argparse
 import json
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
+import imageio.v3 as iio
 import numpy as np
 
-from .cases import Case, cases
-from .more_cases import more_cases
+from napari_exemplar_inpaint import inpaint, methods
+
+from .cases import KINDS, Case, cases
 from .peers import PEERS
-from .scores import grain, psnr, texture_error
+from .scores import contrast, grain, psnr, texture_error
+
+EXEMPLAR_PEERS = ("pypatchmatch", "patchmatch_cython")
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Attempt(NamedTuple):
     case: Case
-    fill: np.ndarray
+    fill: np.ndarray  # as shown
     seconds: float
 
 
-@dataclass(frozen=True)
-class Summary:
-    psnr: float  # mean
-    texture_error: float  # mean
-    grain: float  # median
-    seconds: float  # geometric mean
-
-    def __str__(self) -> str:
-        return (
-            f"{self.psnr:5.2f} dB  texture error {self.texture_error:.3f}  "
-            f"grain {self.grain:.2f}  {self.seconds:.3f} s"
-        )
+def method_named(name: str) -> methods.Method:
+    kind, *fields = name.split(":")
+    pairs = (field.split("=") for field in fields if field)
+    return methods.get(kind)(**{key: json.loads(value) for key, value in pairs})
 
 
-def attempt(name: str, case: Case, seed: int = 0) -> Outcome:
-    damaged = case.damaged
+def attempt(name: str, case: Case) -> Attempt:
     if name in PEERS:
+        damaged = case.shown(case.damaged)
         start = time.perf_counter()
         fill = PEERS[name](damaged, case.mask)
+        seconds = time.perf_counter() - start
     else:
-        from napari_exemplar_inpaint import inpaint, methods
-
-        kind, *fields = name.split(":")
-        pairs = (field.split("=") for field in fields if field)
-        method = methods.get(kind)(**{key: json.loads(value) for key, value in pairs})
+        damaged, method = case.damaged, method_named(name)
         start = time.perf_counter()
-        fill = inpaint(damaged, case.mask, method=method, channel_axis=case.channel_axis, seed=seed)
-    seconds = time.perf_counter() - start
-    # Some peers also change known pixels; only the hole is scored.
-    pasted = case.truth.copy()
+        fill = inpaint(damaged, case.mask, method=method, channel_axis=case.channel_axis)
+        seconds = time.perf_counter() - start
+        fill = case.shown(fill)
+    pasted = case.shown(case.truth).copy()  # some peers also change known pixels
     pasted[case.mask] = fill[case.mask]
-    return Outcome(case, pasted, seconds)
+    return Attempt(case, pasted, seconds)
 
 
-def attempt_all(names: list[str], work: list[Case], seeds: int = 1) -> dict[str, list[Outcome]]:
-    """Take turns case by case, so that a machine's changing speed falls on all alike."""
-    results: dict[str, list[Outcome]] = {name: [] for name in names}
-    for warm_up in {(case.kind, case.channel_axis): case for case in work}.values():
-        for name in names:
-            attempt(name, warm_up)
-    for seed in range(seeds):
-        for case in work:
-            for name in names:
-                results[name].append(attempt(name, case, seed))
-    return results
+def typical_seconds(attempts: list[Attempt]) -> float:
+    return float(np.exp(np.mean(np.log([each.seconds for each in attempts]))))
 
 
-def summarise(outcomes: Iterable[Outcome], kind: str) -> Summary:
-    chosen = [o for o in outcomes if o.case.kind == kind]
-    decibels, errors, grains = (
-        [score(o.fill, o.case.truth, o.case.mask) for o in chosen]
-        for score in (psnr, texture_error, grain)
+def scores(attempts: list[Attempt], is_learned: bool) -> dict[str, str]:
+    """Give the mean of each distance, and the median of each ratio."""
+    pairs = [(each.fill, each.case.shown(each.case.truth), each.case.mask) for each in attempts]
+    row = {
+        "PSNR": f"{np.mean([psnr(*pair) for pair in pairs]):.2f}",
+        "Texture": f"{np.mean([texture_error(*pair) for pair in pairs]):.3f}",
+    }
+    if is_learned:
+        from .learned import detectability, see
+
+        seen, images = [see(*pair) for pair in pairs], [each.case.image for each in attempts]
+        row["Perceptual"] = f"{np.mean([each.distance for each in seen]):.3f}"
+        row["Detectable"] = f"{detectability(seen, images):.3f}" if len(set(images)) > 1 else ""
+    row["Grain"] = f"{np.median([grain(*pair) for pair in pairs]):.2f}"
+    row["Contrast"] = f"{np.median([contrast(*pair) for pair in pairs]):.2f}"
+    return row
+
+
+def print_table(rows: list[dict[str, str]]) -> None:
+    for cells in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
+        print("|", " | ".join(cells), "|")
+
+
+def draw_sheet(results: list[list[Attempt]], path: str, side: int = 160) -> None:
+    """Draw a row per case: the truth, the hole, and then each fill."""
+    rows = []
+    for attempts in zip(*results, strict=True):
+        case = attempts[0].case
+        images = [case.shown(case.truth), case.shown(case.damaged), *(a.fill for a in attempts)]
+        crops = (np.atleast_3d(image[case.close_up(side)]) for image in images)
+        rows.append(np.hstack([np.broadcast_to(crop, (side, side, 3)) for crop in crops]))
+    iio.imwrite(path, np.vstack(rows))
+
+
+def parser_of_cases(description: str | None) -> argparse.ArgumentParser:
+    """Start a command line that chooses cases; `chosen_cases` reads it."""
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawTextHelpFormatter
     )
-    seconds = np.exp(np.mean(np.log([o.seconds for o in chosen])))
-    return Summary(*map(float, (np.mean(decibels), np.mean(errors), np.median(grains), seconds)))
+    parser.add_argument("--folder", type=Path, help="of images; else scikit-image's samples")
+    parser.add_argument("--only", default="", help="only the cases whose name holds this text")
+    parser.add_argument("--every", type=int, default=1, help="only every so-manyth image")
+    parser.add_argument("--draw", type=int, default=0, help="another number moves the holes")
+    return parser
 
 
-def draw_sheet(work: list[Case], results: dict[str, list[Outcome]], path: str) -> None:
-    from matplotlib.figure import Figure
-
-    columns = {"truth": [c.truth for c in work], "damaged": [c.damaged for c in work]}
-    columns |= {name: [o.fill for o in outcomes] for name, outcomes in results.items()}
-    figure = Figure(figsize=(2.4 * len(columns), 2.4 * len(work)), layout="constrained")
-    for row, (case, axes) in enumerate(
-        zip(work, figure.subplots(len(work), len(columns), squeeze=False), strict=True)
-    ):
-        y, x = np.maximum(np.argwhere(case.mask).mean(0).astype(int) - 100, 0)
-        for axis, (name, images) in zip(axes, columns.items(), strict=True):
-            axis.imshow(images[row][y : y + 200, x : x + 200], cmap="gray", vmin=0, vmax=255)
-            axis.set_title(f"{case.name}: {name}", fontsize=8)
-            axis.set_axis_off()
-    figure.savefig(path)
+def chosen_cases(options: argparse.Namespace) -> list[Case]:
+    work = [case for case in cases(options.folder, options.draw) if options.only in case.name]
+    images = sorted({case.image for case in work})[:: options.every]
+    return [case for case in work if case.image in images]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = parser_of_cases(__doc__)
     parser.add_argument("names", nargs="+")
-    parser.add_argument("--only", default="", help="only the cases whose name holds this text")
+    parser.add_argument("--quick", action="store_true", help="leave out the network's two scores")
     parser.add_argument("--sheet", help="write a contact sheet of the fills to this PNG")
-    parser.add_argument("--more", action="store_true", help="the cases of more_cases.py instead")
-    parser.add_argument("--seeds", type=int, default=1, help="average over so many runs")
     options = parser.parse_args()
-    work = [case for case in (more_cases if options.more else cases)() if options.only in case.name]
-    results = attempt_all(options.names, work, options.seeds)
-    for name in results:
-        for kind in sorted({case.kind for case in work}):
-            print(f"{name:22}{kind:7}{summarise(results[name], kind)}", flush=True)
+    work, names = chosen_cases(options), options.names
+    for warm_up in {(case.kind, case.channel_axis): case for case in work}.values():
+        for name in (name for name in names if name not in PEERS):
+            attempt(name, warm_up)
+    # In turns, so that a machine's changing speed falls on all alike.
+    turns = [[attempt(name, case) for name in names] for case in work]
+    results = [list(attempts) for attempts in zip(*turns, strict=True)]
+    rows = []
+    for kind in (kind for kind in KINDS if any(case.kind == kind for case in work)):
+        of_kind = [[each for each in attempts if each.case.kind == kind] for attempts in results]
+        seconds = dict(zip(names, map(typical_seconds, of_kind), strict=True))
+        peer = min((seconds[name] for name in EXEMPLAR_PEERS if name in names), default=None)
+        for name, attempts in zip(names, of_kind, strict=True):
+            row = {"Holes": kind, "Method": name, **scores(attempts, not options.quick)}
+            row["Seconds"] = f"{seconds[name]:.3f}"
+            rows.append(row | ({"Speed": f"{peer / seconds[name]:.1f}"} if peer else {}))
+    print_table(rows)
     if options.sheet:
-        draw_sheet(work, results, options.sheet)
+        draw_sheet(results, options.sheet)
 
 
 if __name__ == "__main__":

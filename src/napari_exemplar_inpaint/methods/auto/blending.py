@@ -43,8 +43,8 @@ class Blend:
         _sum_in_cells(*arrays, compared, self._corner, tuple(cell), sums)
         for axis in axes:
             sums = ndi.correlate1d(sums, _BLUR, 1 + axis, mode="constant")
-        distance, misfit = sums[-2:]
-        distrust = np.minimum(constants.DISTRUST * misfit / np.maximum(distance, 1e-30), 1)
+        distance, misfit = sums[-2] + 1e-30, constants.DISTRUST * sums[-1]
+        distrust = np.minimum(misfit, distance) / distance
         sums[:-2] *= constants.SHADING / np.prod(cell) * distrust
         sums[-2] = distrust
         self._coarse = sums[:-1]

@@ -84,8 +84,9 @@ TOP_ROUNDS, ROUNDS = 3, 2
 
 # The pieces
 
-LARGE_PIECE = 1.4
-"""Pieces that follow a layout are this many block sides wide: whole features are copied."""
+LARGE_PIECE = {1: 1.0, 2: 1.4, 3: 1.0}
+"""Pieces that follow a layout are this many block sides wide: whole features are copied.
+In a volume they are not, since a larger piece's ring would be too thin."""
 PIECE_RUNS, PIECE_DRAWS = 64, 16
 """The runs that a piece tries near by, and at random."""
 SCOUT_RUNS = {1: 64, 2: 1600, 3: 6000}

@@ -69,7 +69,7 @@ class Auto(Method):
         shifts, energy = _lay_out(
             levels[: top + 1], size, scene.layout is not None, run.part(0.2, 0.5)
         )
-        scale = size / usual * (constants.LARGE_PIECE if energy else 1)
+        scale = size / usual * (constants.LARGE_PIECE[finest.dimensions] if energy else 1)
         pieces = copy_pieces(finest, shifts, scale, run.part(0.5, 1))
         width = max(constants.SHADING_WIDTH, 2**top)
         blend = None if estimate is None else Blend(finest, pieces, estimate, width)
@@ -88,7 +88,7 @@ class Auto(Method):
         return Inpainted(values, pieces.shifts, np.sqrt(pieces.mismatch), energy)
 
     def _estimate(self, levels: list[Level], above: Estimate | None, run: Run) -> np.ndarray | None:
-        """Give the closest estimate as far as it is needed: with all the grain, only its shading."""
+        """Give the closest estimate; with all the grain, only its shading is needed."""
         for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
             closest(coarse, above, run.threads)
             above = Estimate(enlarged(coarse, fine))

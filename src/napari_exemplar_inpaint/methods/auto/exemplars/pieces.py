@@ -188,7 +188,7 @@ def _choose(
             least, chosen = score, lane
     for axis in range(3):
         best[0, axis], best[chosen, axis] = best[chosen, axis], best[0, axis]
-    return flat_index(blocks, best[0])  # type: ignore[no-any-return]
+    return flat_index(blocks, best[0])
 
 
 @part

@@ -62,7 +62,7 @@ def _cover(blocks: Blocks, deep: int, high: int, wide: int) -> int:
     count = taken = 0
     one = np.int64(1)
     for at in blocks.positions:
-        z, y, x = np.int64(at[0]), np.int64(at[1]), np.int64(at[2])
+        z, y, x = at[0] * one, at[1] * one, at[2] * one
         if stamps[(z * height + y) * width + x] != HOLE:
             continue
         top, left = y - high + 1, x - wide + 1
