@@ -7,14 +7,17 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def read(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/masks.md", "docs/brush.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", "docs/reference/api.md", "docs/reference/masks.md", "docs/how-to/brush.md"],
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     examples = re.findall(r"```python\n(.*?)```", read(page), re.DOTALL)
     assert examples
@@ -23,7 +26,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_parameter_page_is_current():
-    assert read("docs/parameters.md") == runpy.run_path(ROOT / "docs/parameters.py")["page"]()
+    assert (
+        read("docs/reference/parameters.md")
+        == runpy.run_path(ROOT / "docs/parameters.py")["page"]()
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

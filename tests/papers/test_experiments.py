@@ -1,4 +1,4 @@
-"""The claims of Arias et al. 2011 and Newson et al. 2017 in docs/experiments.md."""
+"""The claims of Arias et al. 2011 and Newson et al. 2017 in docs/explanation/experiments.md."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The default method; docs/auto.md explains the model."""
+"""The default method; docs/explanation/auto.md explains the model."""
 
 import math
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """Fill the frames of a movie, or the sections of a volume, from what their neighbours saw.
 
-docs/movies.md explains the model.
+docs/explanation/movies.md explains the model.
 """
 
 from ..auto import Auto
