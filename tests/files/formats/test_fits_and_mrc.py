@@ -32,8 +32,8 @@ def test_a_unit_is_chosen_and_the_others_keep_their_bytes(rewrite, part):
     np.testing.assert_array_equal(read_mask(Path("a.fits[mask]")).data, SKY > 105)
     assert rewrite(f"a.fits[{part}]", "b.fits", lambda data: data // 2) == []
     np.testing.assert_array_equal(fits.getdata("b.fits", 3), COUNTS // 2, strict=True)
-    with fits.open("a.fits") as old:
-        before, after = old.fileinfo(3)["hdrLoc"], old.fileinfo(4)["hdrLoc"]
+    with fits.open("a.fits", disable_image_compression=True) as old:
+        before, after = old[3].fileinfo()["hdrLoc"], old[4].fileinfo()["hdrLoc"]
     old, new = Path("a.fits").read_bytes(), Path("b.fits").read_bytes()
     assert new.startswith(old[:before]) and new.endswith(old[after:])
     for wrong, cause in (("DQ", "no unit DQ, only 0 PRIMARY, 1 SCI"), ("0", "is no image")):

@@ -46,7 +46,7 @@ def _open(path: Path, **options: Any) -> Iterator[fits.HDUList]:
         warnings.filterwarnings("error", ".*(truncated|Error validating header|extra bytes)")
         # A file of our own, since Astropy leaves its own open when it fails.
         with (
-            path.open("rb+" if options else "rb") as file,
+            path.open("rb+" if options.get("mode") == "update" else "rb") as file,
             fits.open(file, do_not_scale_image_data=True, **options) as units,
         ):
             yield units
@@ -112,7 +112,8 @@ def read(path: Path, part: str | None = None) -> ImageFile:
     with _open(path) as units:
         index, count, unit_count = _choose(units, part), len(_images(units)), len(units)
         is_summed = any(key in unit.header for unit in units for key in ("CHECKSUM", "DATASUM"))
-        unit, place = units[index], units.fileinfo(index)
+        unit = units[index]
+        place = _place(path, index) if isinstance(unit, fits.CompImageHDU) else unit.fileinfo()
         header, dtype = unit.header.copy(), np.dtype(_STORED[unit.header["BITPIX"]])
         if isinstance(unit, fits.CompImageHDU):
             stored = _read_tiles(path, index, unit, dtype)
@@ -141,6 +142,12 @@ def read(path: Path, part: str | None = None) -> ImageFile:
         notes=(note,) if count > 1 and part is None else (),
         extras=(*extras, *["other units"] * (unit_count > index + 1 or index > 1)),
     )
+
+
+def _place(path: Path, index: int) -> dict[str, Any]:
+    """Locate a compressed image by the table that holds it, since Astropy 7.0 can't otherwise."""
+    with _open(path, disable_image_compression=True) as units:
+        return units[index].fileinfo()
 
 
 def _read_section(path: Path, index: int, dtype: np.dtype, region: Any) -> np.ndarray:

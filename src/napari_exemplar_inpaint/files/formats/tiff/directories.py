@@ -36,9 +36,9 @@ def read_directory(file: tifffile.TiffFile, offset: int) -> tuple[list[Tag], int
     handle.seek(offset)
     (count,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
     table = handle.read(min(count * layout.tagsize + layout.offsetsize, handle.size))
-    tags = []
+    tags, row = [], f"{file.byteorder}HH{layout.offsetformat[-1]}{layout.offsetsize}s"
     for start in range(0, count * layout.tagsize, layout.tagsize):
-        code, kind, length, value = struct.unpack_from(layout.tagheaderformat, table, start)
+        code, kind, length, value = struct.unpack_from(row, table, start)
         if kind not in tifffile.TIFF.DATA_FORMATS:
             continue
         size = length * struct.calcsize("<" + tifffile.TIFF.DATA_FORMATS[kind])
