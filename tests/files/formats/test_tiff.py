@@ -201,6 +201,10 @@ def test_packed_samples_keep_their_depth(rewrite, dtype):
     values = (PLANE[:, :77] % 16 if dtype is np.uint8 else PLANE[:, :77] > 50).astype(dtype)
     if dtype is bool:
         Image.fromarray(values).save("a.tif", compression="group4")
+        if tifffile.COMPRESSION.CCITT_T6 not in tifffile.TIFF.DECOMPRESSORS:  # an older release
+            with pytest.raises(ValueError, match="Upgrade tifffile"):
+                read("a.tif")
+            return
     else:
         pairs = np.pad(values, [(0, 0), (0, 1)])
         tifffile.imwrite("a.tif", pairs[:, ::2] << 4 | pairs[:, 1::2], metadata=None)

@@ -18,6 +18,7 @@ import zarr
 from ....arrays import Array
 from ... import image_file
 from ...blocks import gathered_chunks
+from ...errors import UnsupportedFileError
 from ...image_file import ImageFile, check_size, choose_part, declared_nodata, lazily, read_raw
 from . import metadata, ome_xml
 
@@ -125,6 +126,11 @@ def _read_series(
     check_size(
         series.shape, series.dtype.itemsize, (1,) * (series.ndim - 2) + (4096, 4096)[: series.ndim]
     )
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise UnsupportedFileError(
+            f"its compression, {getattr(page.compression, 'name', page.compression)}, can't be "
+            "unpacked. Upgrade tifffile and imagecodecs, or save it with another."
+        )
     for level in series.levels:
         _check_complete(level)
     model, has_palette = _model(page), page.photometric == 3 and page.colormap is not None
