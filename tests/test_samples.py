@@ -4,11 +4,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from napari.components import ViewerModel
+from napari.layers import Image, Shapes
 from npe2 import PluginManager, PluginManifest
-from PIL import Image
+from PIL import Image as Picture
 from skimage import data
 
 from napari_exemplar_inpaint import demo, samples
+from napari_exemplar_inpaint.layers import mask_on_image
 
 PLUGIN = "napari-exemplar-inpaint"
 
@@ -33,11 +35,20 @@ def test_samples_open_as_an_image_and_its_mask(key, ndim):
     assert 0 < mask.data.mean() < 0.1
 
 
+def test_the_large_slides_line_covers_its_ink():
+    (levels, options, _), (line, look, _) = samples.large_slide(2048)
+    covered = mask_on_image(Shapes(line, **look), Image(levels, **options))
+    tissue = np.pad(data.immunohistochemistry(), [(0, 1536), (0, 1536), (0, 0)], "symmetric")
+    inked = (levels[0].compute() != tissue).any(axis=-1)
+    assert not (inked & ~covered).any() and inked.sum() > 0.85 * covered.sum()
+    assert samples.large_slide()[0][0][0].nbytes == 3 * 2**30
+
+
 def test_with_no_display_the_demo_writes_before_and_after(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     demo.main([])
-    picture = np.asarray(Image.open("before-after.png"))
+    picture = np.asarray(Picture.open("before-after.png"))
     (damaged, *_), (mask, *_) = samples.damaged_slide()
     before, after, truth = picture[:, :512], picture[:, -512:], data.immunohistochemistry() * 1.0
     assert np.array_equal(before, damaged)

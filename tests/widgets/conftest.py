@@ -64,12 +64,18 @@ class Mouse:
     def move(self, position):
         self._send("MouseMove", position, "NoButton", "NoButton")
 
-    def stroke(self, *positions):
+    def press(self, position):
         self.qtbot.wait(25)  # let the layout settle, or the canvas moves under the mouse
-        self._send("MouseButtonPress", positions[0], "LeftButton", "LeftButton")
+        self._send("MouseButtonPress", position, "LeftButton", "LeftButton")
+
+    def release(self, position):
+        self._send("MouseButtonRelease", position, "LeftButton", "NoButton")
+
+    def stroke(self, *positions):
+        self.press(positions[0])
         for position in positions[1:]:
             self._send("MouseMove", position, "NoButton", "LeftButton")
-        self._send("MouseButtonRelease", positions[-1], "LeftButton", "NoButton")
+        self.release(positions[-1])
 
 
 @pytest.fixture

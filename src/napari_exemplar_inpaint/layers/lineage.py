@@ -4,6 +4,8 @@ import weakref
 
 from napari.layers import Layer
 
+from ..files.record import KEY
+
 # In the metadata of a layer that only helps: "preview", "examples", or a saved overlay's kind.
 ROLE_KEY = "exemplar_inpaint_role"
 BRUSH_KEY = "exemplar_inpaint_brush"  # of the healing brush's record
@@ -25,6 +27,11 @@ def ancestors(layer: Layer) -> list[Layer]:
 def derived_layers() -> list[Layer]:
     """Return every layer that was made from an image, and still exists."""
     return list(_ANCESTORS)
+
+
+def has_record(layer: Layer) -> bool:
+    """Tell whether a layer is the outcome of a fill or of the brush, made here or reopened."""
+    return KEY in layer.metadata or BRUSH_KEY in layer.metadata
 
 
 def role_of(layer: Layer) -> str:

@@ -136,6 +136,14 @@ def test_detector_counts_open_as_an_image_and_lazily_when_large(tmp_path, monkey
         assert_array_equal(file["entry/data"], result.data)
 
 
+@pytest.mark.parametrize(("peak", "top"), [(600_000, 199), (300, 300)])
+def test_a_few_bright_pixels_do_not_make_an_image_open_black(tmp_path, peak, top):
+    counts = noise(dtype="i4")
+    counts[5, 5] = peak
+    tifffile.imwrite(tmp_path / "frame.tif", counts)
+    assert opened(tmp_path / "frame.tif")[0].contrast_limits == [100, top]
+
+
 def test_a_file_that_napari_opened_gets_its_pixel_size_back(tmp_path):
     tifffile.imwrite(
         tmp_path / "a.tif", noise(), imagej=True, resolution=(4, 4), metadata={"unit": "um"}

@@ -99,6 +99,33 @@ def test_a_stroke_is_filled_on_release_and_undone_by_key(viewer, qtbot, mouse, s
     assert original.visible and not layer.visible
 
 
+def test_a_dab_is_filled_while_the_button_is_down_unless_something_changes(
+    viewer, qtbot, mouse, start, monkeypatch
+):
+    image = viewer.add_image(noise(80, 90))
+    widget, fills, solve = start(), [], brush_strokes.solve
+    monkeypatch.setattr(brush_strokes, "solve", lambda *a, **k: fills.append(1) or solve(*a, **k))
+
+    def dab(spot, meanwhile=lambda: None):
+        fills.clear()
+        mouse.press(spot)
+        threads_end(qtbot)
+        assert len(fills) == 1 and not widget.brush.mask[spot]
+        meanwhile()
+        mouse.release(spot)
+        settle(qtbot, widget)
+        return len(fills)
+
+    assert dab((20, 20)) == 1
+    assert dab((20, 27), lambda: (widget.undo(), widget.redo())) == 2
+    assert dab((27, 24), lambda: widget.size_box.native.stepUp()) == 2
+    expected = HealingBrush(image)
+    for spot, size in [((20, 20), 10), ((20, 27), 10), ((27, 24), 11)]:
+        expected.heal(spot, size)
+    assert widget.brush.record == expected.record
+    assert_array_equal(widget.brush.layer.data, expected.image)
+
+
 def test_strokes_made_while_filling_are_queued(viewer, qtbot, mouse, start, gate):
     viewer.add_image(noise(80, 90))
     widget = start()

@@ -3,9 +3,11 @@ import threading
 import dask.array as da
 import numpy as np
 import pytest
+from napari.components import ViewerModel
 from numpy.testing import assert_array_equal
 from scipy import ndimage
 
+from napari_exemplar_inpaint import masks, samples
 from napari_exemplar_inpaint.widgets.masks import MaskWidget
 
 
@@ -41,6 +43,33 @@ def test_each_kind_marks_its_own_blemish(viewer, qtbot, widget):
         assert f"Marked {expected.sum():,} pixel" in press(qtbot, widget, kind, **values)
         assert_array_equal(viewer.layers[-1].data, expected)
         assert_array_equal(viewer.layers[-1].extent.world[:, -2:], image.extent.world[:, -2:])
+
+
+@pytest.mark.parametrize(
+    ("sample", "kind", "find"),
+    [
+        (samples.pen_marks, "Pen marks", masks.from_ink),
+        (samples.striped_sinogram, "Dead or hot lines, stripes", masks.from_lines),
+        (samples.dusty_movie, "Dust in a time-lapse", masks.from_static_dust),
+    ],
+)
+def test_the_samples_blemishes_are_found_as_by_the_function(qtbot, sample, kind, find):
+    ((data, options, _),), viewer = sample(), ViewerModel()
+    viewer.add_image(data, **options)
+    qtbot.addWidget(widget := MaskWidget(viewer))
+    assert press(qtbot, widget, kind).startswith("Marked")
+    assert_array_equal(viewer.layers[1].data, find(data))
+
+
+def test_a_hint_names_the_control_and_a_value_that_finds_it(qtbot):
+    data, viewer = np.random.default_rng(0).normal(1000, 10, (60, 70)), ViewerModel()
+    data[20, 30] += 200
+    viewer.add_image(data)
+    qtbot.addWidget(widget := MaskWidget(viewer))
+    said = press(qtbot, widget, sigmas=100)
+    assert "(20, 30)" in said
+    press(qtbot, widget, sigmas=float(said.rpartition("Stands out (σ): ")[2].rstrip(".")))
+    assert viewer.layers[1].data[20, 30]
 
 
 def test_a_mask_is_replaced_until_it_is_painted_on(viewer, qtbot, mouse, widget):

@@ -7,8 +7,9 @@ import tifffile
 from napari.components import ViewerModel
 from numpy.testing import assert_array_equal
 
-from napari_exemplar_inpaint import inpaint, load_settings, masks, solve, validate
+from napari_exemplar_inpaint import inpaint, load_settings, masks, samples, solve, validate
 from napari_exemplar_inpaint.layers import replay_layers, settings_of
+from napari_exemplar_inpaint.layers.masks import searching
 
 PLUGIN = "napari-exemplar-inpaint"
 PATIENCE = 300_000  # ms; the first fill may compile
@@ -76,6 +77,14 @@ def test_another_fill_changes_the_layers_in_place(panel, press):
     assert layers["cells uncertainty"].visible
 
 
+def test_filling_a_result_again_says_that_the_record_has_one_step(panel, press):
+    panel.viewer.add_image(noise())
+    panel.viewer.add_labels(HOLE)
+    assert "filled before" not in press(panel, panel.run_button)
+    panel.choices.image.value = panel.result
+    assert "filled before" in press(panel, panel.run_button)
+
+
 def test_a_second_image_takes_over_without_the_firsts_mask_or_result(panel, press):
     first = panel.viewer.add_image(noise())
     panel.viewer.add_labels(HOLE)
@@ -107,6 +116,14 @@ def test_a_mark_reaches_the_planes_that_are_chosen(panel, press, choice, frames)
     )
 
 
+def test_the_choice_of_all_planes_does_not_outlive_its_image(panel):
+    panel.viewer.add_image(noise(3))
+    panel.choices.spread.kind.value = "All planes"
+    panel.viewer.layers.clear()
+    panel.viewer.add_image(noise(4))
+    assert panel.arguments()["spread"] == {}
+
+
 def test_a_layer_with_a_time_axis_is_filled_as_a_movie(panel, press):
     panel.viewer.add_image(noise(4), axis_labels=("t", "y", "x"))
     panel.choices.spread.kind.value = "All planes"
@@ -128,6 +145,9 @@ def test_a_finders_mask_follows_its_settings_and_is_in_the_record(panel, press, 
     record = settings_of(panel.result)
     assert record["find"] == [{"finder": "threshold", "settings": {"above": 1000, "below": None}}]
     assert panel.result.contrast_limits[1] < 200  # the specks had set them
+    assert panel.result.contrast_limits_range[1] < 1000
+    panel.flip()
+    assert layers["sky"].contrast_limits == panel.result.contrast_limits
     find_above(panel, 5)
     panel.load(record)
     assert panel.finder.settings()["above"] == 1000
@@ -156,6 +176,52 @@ def test_on_a_large_image_only_the_view_is_searched_until_the_fill(panel, qtbot)
     assert_array_equal(preview.data, data > 10_000)
     assert preview.data_to_world((0, 0, 0)) == pytest.approx(image.data_to_world((0, 0, 0)))
     assert_array_equal(panel.result.data, inpaint(data, data > 10_000, stack_axes=0))
+
+
+def test_ink_on_a_slide_is_previewed_on_a_coarse_level(panel, qtbot, monkeypatch):
+    monkeypatch.setattr(searching, "_OVERVIEW_PIXELS", 256**2)
+    (levels, options, _), _ = samples.large_slide(2048)
+    unread = da.map_blocks(
+        lambda: 1 / 0, chunks=levels[0].chunks, meta=np.empty((0, 0, 0), np.uint8)
+    )
+    image = panel.viewer.add_image([unread, levels[1]], **options, visible=False)
+    panel.finder.kind.value = "Pen marks"
+    panel.way.setCurrentIndex(FIND)
+    panel.show()
+    qtbot.waitUntil(lambda: len(panel.viewer.layers) == 2, timeout=PATIENCE)
+    preview = panel.viewer.layers[1]
+    on_ink, beside = (
+        tuple(np.rint(preview.world_to_data(image.data_to_world(pixel))).astype(int))
+        for pixel in [(1224, 824), (1324, 824)]
+    )
+    assert (preview.data[on_ink], preview.data[beside]) == (1, 0)
+
+
+def test_examples_are_painted_searched_and_refused_for_a_folder(
+    panel, press, qtbot, monkeypatch, tmp_path
+):
+    from qtpy.QtWidgets import QFileDialog
+
+    data = noise()
+    data[10:16, 10:16] = data[40:46, 50:56] = 3000
+    panel.viewer.add_image(data)
+    panel.finder.kind.value = "Anything, by example"
+    panel.way.setCurrentIndex(FIND)
+    panel.show()
+    qtbot.waitUntil(lambda: panel.finder.runner.message.text().startswith("Paint a few"))
+    for button, label, box in [
+        (panel.finder.examples.blemish_button, 1, np.s_[10:16, 10:16]),
+        (panel.finder.examples.keep_button, 2, np.s_[:30, 16:40]),
+    ]:
+        button.click()
+        examples = panel.viewer.layers.selection.active
+        assert examples.selected_label == label
+        examples.data_setitem(tuple(np.mgrid[box].reshape(2, -1)), label)
+    qtbot.waitUntil(lambda: panel.finder.whole_mask is not None, timeout=PATIENCE)
+    assert_array_equal(panel.finder.whole_mask.data, masks.from_examples(data, examples.data))
+    assert panel.finder.whole_mask.data[43, 53]
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
+    assert "don't hold for another" in press(panel, panel.folder_button)
 
 
 def test_the_trial_lists_each_method_and_a_click_takes_one(panel, press):

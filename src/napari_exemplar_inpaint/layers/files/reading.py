@@ -1,6 +1,5 @@
 """Read a file as layers: lazily if it is large, and a saved result with all that goes with it."""
 
-import math
 import os
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -16,14 +15,16 @@ from ...files.image_file import ImageFile
 from ...files.opening import Saved, can_open, open_image, read_saved
 from ...files.record import KEY
 from ..colours import heat_look, offset_colours
+from ..contrast import opening_limits
 from ..lineage import BRUSH_KEY, ROLE_KEY
+from ..masks.geometry import middle_of
 from .source import SOURCE_KEY, grid_in
 
 LayerData = tuple[Array, dict[str, Any], str]
 
 _MOST_LAYERS = 12  # more channels than this get a slider
 _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
-_LARGEST_GLANCE = 2**22  # pixels of a lazy uncertainty that set its contrast
+_GLANCE = 2048  # pixels along each side of the part of a lazy array that sets its contrast
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
@@ -63,6 +64,8 @@ def read_layers(path: str | os.PathLike[str]) -> list[LayerData]:
         levels = [level[index] for level in (image.data, *image.levels)]
         metadata = {SOURCE_KEY: {**source, "channel": channel}, **record}
         options = {**grid, **look, "rgb": image.colour, "metadata": metadata}
+        if not image.colour and (limits := opening_limits(_glance(levels[-1], image.nodata))):
+            options["contrast_limits"] = limits
         layers.append((levels if image.levels else levels[0], options, "image"))
     if saved is not None:
         shapes = [[level.shape[a] for a in axes] for level in (image.data, *image.levels)]
@@ -104,7 +107,7 @@ def _overlays(saved: Saved, ndim: int, channel_axis: int | None) -> list[LayerDa
         overlays.append((colours, {"name": "NNF", "role": "nnf", **look}, "image"))
     if (spread := saved.uncertainty) is not None:
         spread = np.sqrt((spread**2).mean(axis=channel_axis)) if spread.ndim > ndim else spread
-        look = heat_look("uncertainty", _glance(spread))
+        look = heat_look("uncertainty", _glance(spread, [0]))
         overlays.append((spread, {"name": "uncertainty", "role": "uncertainty", **look}, "image"))
     if (mask := saved.mask) is not None:
         mask = mask.any(axis=channel_axis) if mask.ndim > ndim else mask
@@ -122,12 +125,12 @@ def _coloured(nnf: np.ndarray) -> np.ndarray:
     return colours
 
 
-def _glance(array: Array) -> np.ndarray:
-    """Return the values that are not zero; of a lazy array, those in part of a plane."""
+def _glance(array: Array, ignored: Sequence[float]) -> np.ndarray:
+    """Return an array's values, but some; of a lazy array, those around its centre."""
     if isinstance(array, da.Array):
-        side = math.isqrt(_LARGEST_GLANCE)
-        array = array[(*(n // 2 for n in array.shape[:-2]), slice(side), slice(side))].compute()
-    return np.asarray(array[array > 0])
+        plane = array[tuple(n // 2 for n in array.shape[:-2])]
+        array = plane[middle_of(tuple(slice(0, n) for n in plane.shape), _GLANCE)].compute()
+    return np.asarray(array[~np.isin(array, ignored)] if len(ignored) else array)
 
 
 def _thinned(array: Array, shape: Sequence[int], coarse: Sequence[int]) -> Array:

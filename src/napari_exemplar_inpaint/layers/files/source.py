@@ -29,6 +29,11 @@ def source_path(layer: Layer) -> Path | None:
     return Path(source["path"]) if source else None
 
 
+def declared_nodata(layer: Layer) -> list[float]:
+    """Return the values that a layer's file declares to be not measured."""
+    return list(layer.metadata.get(SOURCE_KEY, {}).get("nodata", ()))
+
+
 def look_of(layer: Layer) -> dict[str, Any]:
     """Return the arguments that make a layer like this one, with no metadata but its file."""
     return {**layer.as_layer_data_tuple()[1], "metadata": source_metadata(layer)}

@@ -12,12 +12,12 @@ from ...arrays import ArrayLike
 from ...files.record import KEY
 from ...solution import Solution
 from ..channels import split
+from ..contrast import fitted_limits, slider_range
 from ..inputs import check_plane, region_of, unwrap
 from ..lineage import derive
 from ..masks.geometry import Slices, box_shape
 from ..masks.rasters import read
 from ..pyramid import as_box, bounds, rescaled
-from .contrast import fitted_limits, slider_range
 from .fill import LayerFill, solve_layers
 from .overlays import OVERLAYS
 

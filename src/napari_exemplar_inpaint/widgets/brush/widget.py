@@ -16,13 +16,15 @@ from ...layers.brush.history import Healed
 from ...layers.brush.pointer import Pointer
 from ...layers.brush.strokes import Stroke
 from ...layers.inputs import unwrap
+from ...layers.lineage import has_record
+from ...layers.result.replacing import replaceable
 from ...layers.result.viewing import hide_versions, select, set_visible
 from ...layers.sliders import axes_in_order, go_to
 from ..shared.choices import ImageChoice, entry_for
 from ..shared.controls import button, combo, folded, form, grid, numbers_in, tip
 from ..shared.docking import share_dock
 from ..shared.gl_guard import guard_removals
-from ..shared.messages import counted, filling
+from ..shared.messages import SECOND_STEP, counted, filling
 from ..shared.runner import Runner
 from ..shared.spread import SpreadChoice
 from ..shared.warming import methods_run
@@ -383,11 +385,15 @@ class BrushWidget(QWidget):
 
     def _advice(self) -> str:
         if self._pointer is None or self.brush is None:
-            return "Press Start healing, then paint over a blemish. The original is kept."
+            advice = "Press Start healing, then paint over a blemish. The original is kept."
+            if replaceable(self._viewer, self.image.channels):
+                advice += " To touch up the fill, choose its layer as the image."
+            return advice
         if self._viewer.dims.ndisplay == 3:
             return "Switch to the 2D view to paint."
         if self.show_original.value:
             return "This is the original. Untick the box to paint."
         if self._viewer.layers.selection.active is not self.brush.layer:
             return "Select the healed layer in the layer list to paint."
-        return "Paint over a blemish and let go. Hold Space to move the picture."
+        advice = "Paint over a blemish and let go. Hold Space to move the picture."
+        return f"{advice} {SECOND_STEP}" if has_record(self.brush.original) else advice

@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from ...layers.channels import common_name
-from ...layers.files.source import SOURCE_KEY
+from ...layers.files.source import declared_nodata
 from ...layers.inputs import shape_of
 from ...layers.lineage import BRUSH_KEY, role_of
 from ...layers.result.building import origin_of
@@ -180,20 +180,24 @@ class FillInputs:
             owner = [] if mask is None else channels_in(self._image_of(mask))
             named = [x for x in self.mask.candidates() if named_mask(x) and not _is_record(x)]
             others = [x for x in self._met if x in self._viewer.layers and isinstance(x, Image)]
-            just_opened = others and not set(self.image.channels) & set(self._met)
+            just_opened = others and self._is_new()
             if own := [layer for layer in named if self._belongs(layer)]:
                 self.mask.value = own[0]
             elif just_opened or (owner and not _same_field(owner[0], image)):
                 self.mask.value = None
-            if just_opened:
-                self.spread.set_value({})
+        if image is not None and self._is_new():
+            self.spread.set_value({})
         self._guess_nodata()
         self._guess_planes()
 
+    def _is_new(self) -> bool:
+        """Tell whether the chosen image is only now being added to the viewer."""
+        return not set(self.image.channels) & set(self._met)
+
     def _guess_nodata(self) -> None:
         """Show the values that the image's file declares, unless the user has typed others."""
-        source = self.image.first.metadata.get(SOURCE_KEY, {}) if self.image.first else {}
-        declared = ", ".join(map(str, source.get("nodata", ())))
+        image = self.image.first
+        declared = "" if image is None else ", ".join(map(str, declared_nodata(image)))
         if self.nodata.value == self._declared:
             self.nodata.value = self._declared = declared
 

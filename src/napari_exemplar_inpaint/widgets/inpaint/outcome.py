@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...layers.inputs import region_of
+from ...layers.lineage import has_record
 from ...layers.pyramid import as_box, touching
 from ...layers.result.fill import LayerFill
-from ..shared.messages import amount, counted
+from ..shared.messages import SECOND_STEP, amount, counted
 from ..shared.spread import ALL_PLANES
 
 
@@ -43,6 +44,8 @@ def summary(fill: LayerFill) -> str:
         by_hand = used["mask"] is not None and not used["spread"] and "find" not in fill.record
         if by_hand and 2 * touched.sum() <= touched.size and not advice:
             advice = f"For the same spots on every plane, set Marks apply to: {ALL_PLANES}."
+    if any(map(has_record, fill.channels())):
+        advice = f"{advice} {SECOND_STEP}".strip()
     count, fraction = fill.solution.filled_count, fill.solution.filled_fraction
     return f"Filled {amount(count, fraction, where)}. {advice}".strip()
 

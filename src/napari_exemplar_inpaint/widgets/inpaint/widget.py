@@ -6,7 +6,6 @@ from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
-from qtpy.QtCore import QSize
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
@@ -129,10 +128,6 @@ class InpaintWidget(Page):
             fill.waiting.add(self.result)
             self.browser.update()
             self.runner.say("After: the fill.")
-
-    def sizeHint(self) -> QSize:
-        """Ask for a dock that is wide enough for every section."""
-        return QSize(330, 600)
 
     def showEvent(self, event: QShowEvent) -> None:
         """Listen to the viewer again if the widget was closed and is docked anew."""

@@ -24,6 +24,7 @@ class Found(NamedTuple):
     layer: Labels
     marked: int
     said: str
+    is_coarse: bool = False
 
 
 def search_all(search: Search, task: Task) -> Found:
@@ -35,11 +36,16 @@ def search_all(search: Search, task: Task) -> Found:
     return Found(search, layer, count, f"Marked {marked}. Check the mask before you inpaint.")
 
 
+def is_wide(view: Slices) -> bool:
+    """Tell whether a region is too large to search at once as the settings move."""
+    return max(box_shape(view)) > LIVE_SIDE
+
+
 def ways_to_search(search: Search, view: Slices) -> list[Callable[[], Found]]:
     """List the searches that show a mask on the region in view, each more of it than the last."""
-    if search.has_overview and max(box_shape(view)) > LIVE_SIDE:
+    if search.has_overview and is_wide(view):
         return [partial(_search_overview, search)]
-    sides = [LIVE_SIDE, _WIDEST_VIEW][: 1 + (max(box_shape(view)) > LIVE_SIDE)]
+    sides = [LIVE_SIDE, _WIDEST_VIEW] if is_wide(view) else [LIVE_SIDE]
     return [partial(_search_view, search, view, side) for side in sides]
 
 
@@ -54,11 +60,13 @@ def _search_view(search: Search, view: Slices, side: int) -> Found:
 def _search_overview(search: Search) -> Found:
     layer, count = search.coarse()
     said = "This is a coarse preview. Make mask, or Inpaint, traces it at full resolution."
-    return Found(search, layer, count, said if count else "Nothing was found on the overview.")
+    said = said if count else "Nothing was found on the overview."
+    return Found(search, layer, count, said, is_coarse=True)
 
 
 def _spell(finder: Finder, name: str, value: Any) -> str:
     label = next(setting.label for setting in finder.parameters if setting.name == name)
     if isinstance(value, bool):
         return f"{'ticking' if value else 'unticking'} {label}"
-    return f"{label}: {', '.join(map(str, value)) if isinstance(value, list | tuple) else value}"
+    numbers = value if isinstance(value, list | tuple) else [value]
+    return f"{label}: {', '.join(str(number).removesuffix('.0') for number in numbers)}"

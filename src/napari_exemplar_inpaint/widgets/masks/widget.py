@@ -12,6 +12,7 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from ...layers.channels import channel_axis_of, common_name, joined
+from ...layers.files.source import declared_nodata
 from ...layers.inputs import parameter_array, unwrap
 from ...layers.masks.searching import Search, overview_of
 from ...layers.sliders import region_in_view, time_axis_of
@@ -24,7 +25,7 @@ from ..shared.gl_guard import guard_removals
 from ..shared.runner import Runner, Task
 from .examples import Examples
 from .output import FoundLayer
-from .searching import LIVE_SIDE, Found, search_all, ways_to_search
+from .searching import LIVE_SIDE, Found, is_wide, search_all, ways_to_search
 from .settings import controls_for, show_values, values_in
 
 _SETTLE_MS = 150  # after the last change to a setting or to the view
@@ -50,6 +51,7 @@ class MaskWidget(QWidget):
         self._asked_for = False  # whether the search under way is no mere preview
         self._outdated = True
         self._changes = 0  # counts them, so that a search knows when it has been overtaken
+        self._coarse_at: int | None = None  # that count, if the whole image is previewed coarsely
         self.output = FoundLayer(self._viewer)
         self.image = image or ImageChoice(self._viewer, "The image to search.")
         self.runner = Runner(self)
@@ -183,7 +185,11 @@ class MaskWidget(QWidget):
         if finder.needs_examples and not asked_for and not self.examples.are_painted(layer):
             self.runner.say("Paint a few strokes of each kind.")
             return
+        if finder.name == "nodata":
+            settings["values"] = settings["values"] or declared_nodata(layer)
         view = region_in_view(self._viewer, layer)
+        if not asked_for and self._coarse_at == self._changes and is_wide(view):
+            return
 
         def work(task: Task) -> Found:
             inputs = {
@@ -212,6 +218,7 @@ class MaskWidget(QWidget):
         def done(found: Found) -> None:
             show(found)
             self._outdated = self._changes != changes or not self.output.is_whole
+            self._coarse_at = changes if found.is_coarse else None
             self.runner.say(found.said)
             if found.marked and then is not None:
                 then()

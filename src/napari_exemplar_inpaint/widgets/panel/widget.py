@@ -6,7 +6,6 @@ from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Layer
-from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QSizePolicy, QTabBar, QWidget
 
 from ...layers.brush.healing import HealingBrush
@@ -87,10 +86,6 @@ class Panel(InpaintWidget):
             super().flip()
         else:
             self.healer.show_original.value = not self.healer.show_original.value
-
-    def sizeHint(self) -> QSize:
-        """Ask for a dock that is wide enough for every section."""
-        return QSize(340, 700)
 
     def _lay_out(self) -> None:
         choices, viewer = self.choices, self.viewer

@@ -1,10 +1,11 @@
 """Fit the widgets into napari's window."""
 
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
 from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QVBoxLayout, QWidget
 
 _OURS = "exemplar_inpaint"  # a Qt property of the plugin's widgets
+_WIDTH = 350  # pixels; room for the widest row beside the scroll bar
 
 
 class Page(QScrollArea):
@@ -17,7 +18,7 @@ class Page(QScrollArea):
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
-        self.setMinimumWidth(320)
+        self.setMinimumWidth(_WIDTH)
 
     def set_parts(self, parts: list[QWidget], footer: list[QWidget]) -> None:
         """Lay the widgets out, once."""
@@ -30,6 +31,10 @@ class Page(QScrollArea):
                 layout.addWidget(widget)
             layout.addStretch()
         self.setWidget(page)
+
+    def sizeHint(self) -> QSize:
+        """Ask for a dock that is wide enough for every section."""
+        return QSize(_WIDTH, 700)
 
     def event(self, event: QEvent) -> bool:
         """Keep the footer at the bottom."""

@@ -7,6 +7,7 @@ from ...masks.registry import FINDERS
 from .warming import is_compiled
 
 _COMPILING = "Filling. The first fill with a method also compiles it, which can take a minute."
+SECOND_STEP = "The image was filled before; the record and the saved mask cover only this step."
 _CONTROLS = {
     "source": "Copy only from",
     "nodata": "No-data values",
