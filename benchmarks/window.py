@@ -4,6 +4,7 @@
 
 A timer ticks every millisecond on the window's thread, and the longest gap between two ticks is
 the block. Beside it stands the block when napari adds and draws one layer of the same image.
+Python's garbage is collected before each action, so that none pays for those before it.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import gc
 import os
 import sys
 import time
+from functools import partial
 
 import napari
 import numpy as np
@@ -34,6 +36,7 @@ CASES = {
 
 def longest_block(action, is_busy, clock):
     """Call `action` from the event loop; return the longest gap until all has come to rest."""
+    gc.collect()
     loop, timer = QEventLoop(), QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
     ticks, last_busy = [], time.perf_counter()
 
@@ -76,7 +79,8 @@ def measure(options, clock):
     longest_block(lambda: None, is_busy, clock)
     image = viewer.layers[-1]
     data = list(image.data) if image.multiscale else image.data
-    timed("napari adds a layer", lambda: viewer.add_image(data, contrast_limits=(0, 50_000)))
+    add_layer = partial(viewer.add_image, data, contrast_limits=(0, 50_000))
+    timed("napari adds a layer", add_layer)
     longest_block(viewer.layers.pop, is_busy, clock)
     timed("Open the panel, and compile", open_panel)
     timed("New mask layer", panel.mask_button.click)
@@ -95,6 +99,7 @@ def measure(options, clock):
     above.value = "40000"
     timed("Show a finder's mask", lambda: panel.way.setCurrentIndex(FIND))
     timed("Move its setting", lambda: setattr(above, "value", "38000"))
+    timed("napari adds a layer, beside all these", add_layer)
     viewer.close()
     return blocks
 

@@ -10,3 +10,6 @@ Array: TypeAlias = Any
 
 ArrayLike: TypeAlias = Any
 """What a user may pass as an array: also zarr, HDF5, xarray, astropy or nested lists."""
+
+LayerData: TypeAlias = tuple[Array, dict[str, Any], str]
+"""What napari makes a layer of: its data, its keyword arguments and its kind."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage, spatial
 from skimage import data, draw, transform
 
-from .arrays import Array
+from .arrays import LayerData
 
 __all__ = [
     "cosmic_rays",
@@ -25,8 +25,6 @@ __all__ = [
     "pen_marks",
     "striped_sinogram",
 ]
-
-LayerData = tuple[Array, dict[str, Any], str]
 
 _CHUNK = 1024  # pixels along each side of a tile of the large slide
 _PEN_RADIUS = 40

@@ -6,10 +6,9 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
-from ..arrays import Array
+from ..arrays import Array, LayerData
 from .brush.healing import brush_of
 from .channels import as_channels, joined
-from .files.reading import LayerData
 from .files.saving import save_content, save_unfilled
 from .lineage import derived_layers
 from .result.building import origin_of

@@ -1,3 +1,4 @@
+import sys
 import threading
 
 import dask.array as da
@@ -304,6 +305,18 @@ def test_saving_asks_before_it_replaces(widget, press, dialogs, tmp_path, monkey
         monkeypatch.setattr(QMessageBox, "question", lambda *_, reply=reply: reply)
         press(widget, widget.record.save_image)
         assert_array_equal(stored(), expected)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no file there has such a name")
+def test_a_file_name_in_the_question_is_not_taken_for_markup(widget, press, dialogs, monkeypatch):
+    from qtpy.QtGui import QTextDocumentFragment
+    from qtpy.QtWidgets import QMessageBox
+
+    asked, dialogs[0] = [], "a<b>c.npy"
+    monkeypatch.setattr(QMessageBox, "question", lambda *given: asked.append(given[2]))
+    for button in (widget.run_button, widget.record.save_button, widget.record.save_button):
+        press(widget, button)
+    assert QTextDocumentFragment.fromHtml(asked[0]).toPlainText().startswith("a<b>c.npy")
 
 
 @pytest.mark.parametrize("multiscale", [False, True])

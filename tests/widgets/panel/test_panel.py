@@ -55,6 +55,12 @@ def test_channels_are_offered_filled_and_flipped_as_one(panel, press):
     for showing in (results, channels, results):
         assert [x for x in panel.viewer.layers if x.visible and x.name != "cells mask"] == showing
         press(panel, panel.flip_button)
+    press(panel, panel.flip_button)
+    toggled = []
+    for layer in panel.viewer.layers:
+        layer.events.visible.connect(toggled.append)
+    press(panel, panel.another_button)
+    assert not toggled  # each costs napari a rebuilding of its scene
 
 
 def test_another_fill_changes_the_layers_in_place(panel, press):
@@ -75,6 +81,8 @@ def test_another_fill_changes_the_layers_in_place(panel, press):
     assert_array_equal(panel.result.data, expected.image)
     assert_array_equal(layers["cells uncertainty"].data, expected.uncertainty)
     assert layers["cells uncertainty"].visible
+    layers["cells uncertainty"].contrast_limits = (0, 12.5)
+    assert panel.origin.uncertainty_key.high.text().startswith("± 12.5")
 
 
 def test_filling_a_result_again_says_that_the_record_has_one_step(panel, press):

@@ -14,12 +14,11 @@ import numpy as np
 from ... import settings
 from ..._version import __version__
 from ...arrays import Array
+from ..result.record import Record
 from .strokes import Stroke
 
 FORMAT_VERSION = 1
 _KIND = "healing brush"
-
-Record = dict[str, Any]
 
 _SCRIPT = """\
 # Run this where the original layer is open, such as in napari's console.

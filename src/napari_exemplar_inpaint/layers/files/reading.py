@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 from napari.utils.colormaps import CyclicLabelColormap
 
-from ...arrays import Array
+from ...arrays import Array, LayerData
 from ...files import formats
 from ...files.addresses import as_address, split_part
 from ...files.image_file import ImageFile
@@ -19,8 +19,6 @@ from ..contrast import opening_limits
 from ..lineage import BRUSH_KEY, ROLE_KEY
 from ..masks.geometry import middle_of
 from .source import SOURCE_KEY, grid_in
-
-LayerData = tuple[Array, dict[str, Any], str]
 
 _MOST_LAYERS = 12  # more channels than this get a slider
 _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")

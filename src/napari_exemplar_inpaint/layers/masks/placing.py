@@ -26,7 +26,7 @@ from .geometry import (
     unit_factors,
     within,
 )
-from .rasters import Reader, footprint, full_resolution, resample, selection, tiles
+from .rasters import RasterReader, footprint, full_resolution, resample, selection, tiles
 
 __all__ = ["mask_on_image"]
 
@@ -99,7 +99,7 @@ def mask_on_image(
         _check_overlap(mask_layer, image_layer, to_mask, shape)
         select = partial(np.not_equal, 0) if label is None else partial(np.equal, label)
         reader = selection(data, select, data.ndim)
-        draw: Reader = partial(resample, reader, data.shape, to_mask)
+        draw: RasterReader = partial(resample, reader, data.shape, to_mask)
         lazy = lazy or not isinstance(data, np.ndarray)
     else:
         draw = _figures(mask_layer, image_layer, to_image, shape, axes)
@@ -135,7 +135,7 @@ def _figures(
     to_image: np.ndarray,
     shape: tuple[int, ...],
     axes: Sequence[int] | None,
-) -> Reader:
+) -> RasterReader:
     ndim = len(shape)
     to_image = to_image[-ndim - 1 :, -layer.ndim - 1 :]
     # napari scales sizes and edge widths by the layer's last axis alone.
@@ -164,7 +164,7 @@ def _is_space(layer: Layer, axis: int) -> bool:
 
 
 def _grown(
-    draw: Reader, pixels: int, axes: Sequence[int], shape: tuple[int, ...], box: Slices
+    draw: RasterReader, pixels: int, axes: Sequence[int], shape: tuple[int, ...], box: Slices
 ) -> np.ndarray:
     first, last = corners(box)
     reach = pixels * np.isin(np.arange(len(shape)), axes)
@@ -173,7 +173,7 @@ def _grown(
     return (masks.grow(mask, pixels, axes=axes) if mask.any() else mask)[within(box, around)]
 
 
-def _assemble(draw: Reader, shape: tuple[int, ...], lazy: bool) -> Array:
+def _assemble(draw: RasterReader, shape: tuple[int, ...], lazy: bool) -> Array:
     boxes = tiles(shape, _CHUNK)
     if not lazy:
         mask = np.zeros(shape, bool)

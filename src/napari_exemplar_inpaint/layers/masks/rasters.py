@@ -13,7 +13,7 @@ from napari.layers import Image, Labels
 from ...arrays import Array
 from .geometry import Slices, apply, box_between, box_shape, combine, corners, overlap, within
 
-Reader = Callable[[Slices], np.ndarray]
+RasterReader = Callable[[Slices], np.ndarray]
 
 
 def full_resolution(layer: Image | Labels) -> Array:
@@ -35,7 +35,7 @@ def tiles(shape: tuple[int, ...], side: int) -> list[Slices]:
     return slices_from_chunks(normalize_chunks(tuple(sides), shape))
 
 
-def selection(data: Array, select: Callable[[np.ndarray], np.ndarray], ndim: int) -> Reader:
+def selection(data: Array, select: Callable[[np.ndarray], np.ndarray], ndim: int) -> RasterReader:
     """Return what reads ``select(data)`` on a box; later painting doesn't change it."""
     if isinstance(data, np.ndarray):
         return _Snapshot(data, select, data.shape[:ndim])
@@ -78,7 +78,7 @@ def footprint(matrix: np.ndarray, box: Slices, shape: tuple[int, ...]) -> Slices
 
 
 def resample(
-    reader: Reader, shape: tuple[int, ...], to_mask: np.ndarray, box: Slices
+    reader: RasterReader, shape: tuple[int, ...], to_mask: np.ndarray, box: Slices
 ) -> np.ndarray:
     """Return which image pixels of `box` lie under a mask of `shape`.
 

@@ -29,7 +29,7 @@ def overview_of(channels: Sequence[Image]) -> Array | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class LayerSearch:
     """A finder with its settings, on one image.
 
     Attributes

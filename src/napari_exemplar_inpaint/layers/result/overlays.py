@@ -147,9 +147,7 @@ def _uncertainty(fill: LayerFill, region: Slices) -> Layer:
     fill.prepare(region, lambda _: None)
     fill.uncertainty.fetch(region)
     data = _raster(fill, fill.uncertainty, np.float32)
-    layer = Image(**data, **heat_look("uncertainty", fill.uncertainty(region)[1]))
-    layer.colorbar.visible = True  # its values are in the image's units
-    return layer
+    return Image(**data, **heat_look("uncertainty", fill.uncertainty(region)[1]))
 
 
 # The end of each kind's layer name, and what builds it. The box is where it may look at once.

@@ -20,6 +20,8 @@ from .building import fill_of, inpaint_layers, origin_of
 from .fill import LayerFill
 from .request import FORMAT_VERSION, names_of
 
+Record = dict[str, Any]
+
 _ROLES = ("image", "mask", "source", "avoid")
 _NO_LAYERS: dict[str, Any] = {
     **dict.fromkeys(_ROLES),

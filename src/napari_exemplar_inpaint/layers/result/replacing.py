@@ -53,7 +53,11 @@ def replace(viewer: ViewerModel, layers: Sequence[Layer], *, reuse: bool = False
     region = shown_region(viewer, fill)
     for other in filter(None, (origin_of(layer)[0] for layer in viewer.layers)):
         if other is not fill and other.image() in fill.channels():
-            uncover(other)
+            # They stay hidden, since showing them for a moment would take napari a long one.
+            fill.covered.update(other.covered)
+            other.covered.clear()
+    if not (reuse and fill.is_ready(region)):
+        uncover(fill)
     read = {reference() for reference in fill.others.values()}  # a replay needs these
     for old in replaceable(viewer, fill.channels()):
         earlier, kind = fill_of(old), origin_of(old)[1]

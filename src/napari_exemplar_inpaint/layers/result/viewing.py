@@ -77,10 +77,21 @@ def set_visible(layer: Layer, visible: bool) -> None:
 
 def select(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
     """Select these layers and no others, as far as they are in the viewer."""
-    present = [layer for layer in layers if layer in viewer.layers]
-    if present and set(present) != set(viewer.layers.selection):
-        viewer.layers.selection.active = present[0]
-        viewer.layers.selection.update(present)
+    present = {layer for layer in layers if layer in viewer.layers}
+    if present and (changes := present ^ set(viewer.layers.selection)):
+        # In one step, since napari builds the layer controls anew after each.
+        viewer.layers.selection.symmetric_difference_update(changes)
+
+
+def insert_unselected(viewer: ViewerModel, index: int, layer: Layer) -> None:
+    """Insert a layer, and leave the selection as it is unless it is empty."""
+    layers, selected = viewer.layers, list(viewer.layers.selection)
+    layers._activate_on_insert = not selected  # selecting and unselecting takes longer than this
+    try:
+        layers.insert(index, layer)
+    finally:
+        layers._activate_on_insert = True
+    select(viewer, selected)
 
 
 def hide_versions(viewer: ViewerModel, channels: Sequence[Layer], but: Sequence[Layer]) -> None:
@@ -138,9 +149,7 @@ def add_above(viewer: ViewerModel, fill: LayerFill, layer: Layer) -> None:
             if index not in below and adds_up(other) and _is_above(viewer, other, fill.image()):
                 at = index
                 break
-    selected = list(viewer.layers.selection)
-    viewer.layers.insert(at, layer)
-    select(viewer, selected)
+    insert_unselected(viewer, at, layer)
 
 
 def layers_in(viewer: ViewerModel, fill: LayerFill) -> list[Layer]:

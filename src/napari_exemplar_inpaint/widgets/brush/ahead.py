@@ -9,12 +9,12 @@ from ...layers.brush.strokes import Stroke
 from ..shared.background import in_background
 from ..shared.runner import Task
 
-Outcome = Healed | Exception | None
+Attempt = Healed | Exception | None
 
 _PATIENCE = 0.05  # seconds between looks at Cancel
 
 
-def try_to_fill(history: History, stroke: Stroke, task: Task) -> Outcome:
+def try_to_fill(history: History, stroke: Stroke, task: Task) -> Attempt:
     """Fill a stroke; an error is returned, since the strokes behind it must still be filled."""
     try:
         return history.fill(stroke, task.progress)
@@ -27,7 +27,7 @@ class EarlyDab:
 
     def __init__(self, history: History, stroke: Stroke) -> None:
         self.stroke = stroke
-        self.outcome: Outcome = None
+        self.outcome: Attempt = None
         self.finished = threading.Event()
         self._task = Task("")
 
@@ -45,7 +45,7 @@ class EarlyDab:
             for name in ("size", "axes", "spacing", "options", "spread")
         )
 
-    def wait(self, task: Task) -> Outcome:
+    def wait(self, task: Task) -> Attempt:
         """Return the outcome, on a runner's thread."""
         while not self.finished.wait(_PATIENCE):
             task.progress(self._task.fraction)

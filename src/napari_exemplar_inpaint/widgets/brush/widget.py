@@ -28,7 +28,7 @@ from ..shared.messages import SECOND_STEP, counted, filling
 from ..shared.runner import Runner
 from ..shared.spread import SpreadChoice
 from ..shared.warming import methods_run
-from .ahead import EarlyDab, Outcome, try_to_fill
+from .ahead import Attempt, EarlyDab, try_to_fill
 from .placing import is_placed, place
 from .record import BrushRecordPanel
 
@@ -298,7 +298,7 @@ class BrushWidget(QWidget):
             self._filling = True
         self._show_state()
 
-    def _filled(self, brush: HealingBrush, stroke: Stroke, outcome: Outcome) -> None:
+    def _filled(self, brush: HealingBrush, stroke: Stroke, outcome: Attempt) -> None:
         brush.history.take(stroke, outcome if isinstance(outcome, Healed) else None)
         self._drop_early()
         if isinstance(outcome, Healed):

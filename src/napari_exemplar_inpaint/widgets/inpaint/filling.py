@@ -11,6 +11,7 @@ from ...layers.channels import as_channels
 from ...layers.inputs import region_of, shape_of
 from ...layers.result.building import fill_of, layers_from, origin_of
 from ...layers.result.fill import solve_layers
+from ...layers.result.record import Record
 from ...layers.result.replacing import replace, replaceable
 from ...layers.result.viewing import add_above, results_in, select
 from ...layers.sliders import plane_at
@@ -20,8 +21,6 @@ from ..shared.warming import methods_run
 from .browsing import Browser
 from .outcome import require_pixels, summary
 from .preview import Preview
-
-Record = dict[str, Any]
 
 
 class Filling:
@@ -87,8 +86,9 @@ class Filling:
         for layer in (x for x in new if origin_of(x)[1] == "result"):
             add_above(viewer, fill, layer)
             yield
+        self._browser.update()
+        yield
         if results := results_in(viewer, fill):
-            self._browser.update()
             select(viewer, results)  # so that File > Save writes the result, and not the mask
             self._shown(results[0])
         for layer in (x for x in new if origin_of(x)[1] != "result"):

@@ -1,5 +1,6 @@
 """The panel "Where did this come from?"."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..shared.controls import button, grid, tip
 from ..shared.runner import Runner, Task
 from .browsing import Browser
 from .energy import EnergyPlot
-from .key import OffsetKey
+from .key import OffsetKey, UncertaintyKey
 
 _OVERLAYS = {
     "uncertainty": ("Uncertainty", "How wrong each filled value may be, in the image's units."),
@@ -58,9 +59,9 @@ class OriginPanel:
         self.plot_button = button(
             "Plot the energy", "For a lazy image, this fills every plane.", self._plot_lazy
         )
-        self.key = OffsetKey()
+        self.key, self.uncertainty_key = OffsetKey(), UncertaintyKey()
         boxes = list(self.overlays.values())
-        self.main = grid(boxes[:_MAIN], [self.key])
+        self.main = grid(boxes[:_MAIN], [self.uncertainty_key], [self.key])
         boxes = boxes[_MAIN:]
         self.native = grid(
             [self.pointing],
@@ -90,6 +91,11 @@ class OriginPanel:
             )
             if layer is not None:
                 layer.events.visible.connect(self.refresh)
+            if layer is not None and kind == "uncertainty":
+                self.uncertainty_key.describe(layer)
+                for name in ("contrast_limits", "colormap", "gamma"):
+                    getattr(layer.events, name).connect(self.refresh)
+        self.uncertainty_key.setVisible(self.overlays["uncertainty"].isChecked())
         self.key.setVisible(self.overlays["nnf"].isChecked())
 
     def _switch(self, kind: str, *_: Any) -> None:
@@ -102,19 +108,18 @@ class OriginPanel:
 
         said = self._runner.message.text()
 
-        def work(task: Task) -> Layer:
+        def work(task: Task) -> None:
             fill.prepare(needed, task.progress)
-            return overlay_from(fill, kind, region) if layer is None else layer
+            task.post_steps(show(overlay_from(fill, kind, region) if layer is None else layer))
 
-        def show(made: Layer) -> None:
+        def show(made: Layer) -> Iterator[None]:
             add_above(self._viewer, fill, made)
             fill.waiting.add(made)
+            yield
             self._browser.update()
-            self.refresh()
-            self._runner.say(said)  # or the box would jump from under the pointer
 
         if wanted:
-            self._runner.start(work, show, "Drawing…")
+            self._runner.start(work, lambda _: self._runner.say(said), "Drawing…")
         elif layer is not None:
             fill.waiting.discard(layer)
             layer.visible = False

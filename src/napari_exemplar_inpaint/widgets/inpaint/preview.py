@@ -12,7 +12,7 @@ from ...layers.channels import adds_up, joined, split
 from ...layers.lineage import ROLE_KEY, derive
 from ...layers.result.building import fill_of, origin_of
 from ...layers.result.replacing import renew, replaceable
-from ...layers.result.viewing import flip, results_in, select
+from ...layers.result.viewing import flip, insert_unselected, results_in, select
 from ..shared.runner import Task
 
 _PAUSE = 0.3  # seconds between pictures; a fill that is quicker shows none
@@ -92,6 +92,4 @@ class Preview:
             self._added.contrast_limits_range = image.contrast_limits_range
             self._added.contrast_limits = state["contrast_limits"]
             derive(self._added, image)
-            selected = list(viewer.layers.selection)
-            viewer.add_layer(self._added)
-            select(viewer, selected)
+            insert_unselected(viewer, len(viewer.layers), self._added)

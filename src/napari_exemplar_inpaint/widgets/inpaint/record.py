@@ -11,15 +11,13 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QLabel
 
 from ...layers import as_python, methods_sentence, settings_of
 from ...layers.result.building import fill_of
-from ...layers.result.record import content_of
+from ...layers.result.record import Record, content_of
 from ...settings import load_settings, save_settings
 from ..shared.controls import button, grid
 from ..shared.runner import Runner
 from ..shared.saving import ask_where, save_result, save_store
 
 _JSON = "Settings (*.json)"
-
-Record = dict[str, Any]
 
 
 class RecordPanel:

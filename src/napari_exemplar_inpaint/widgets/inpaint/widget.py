@@ -14,7 +14,7 @@ from ...layers import keep_result, new_mask
 from ...layers.channels import common_name
 from ...layers.inputs import unwrap
 from ...layers.result.building import USUAL_OVERLAYS, fill_of, origin_of
-from ...layers.result.record import arguments_from, drift, layer_lookup
+from ...layers.result.record import Record, arguments_from, drift, layer_lookup
 from ...layers.result.viewing import (
     clear_brush_centre,
     flip,
@@ -35,7 +35,7 @@ from .filling import Filling
 from .inputs import FillInputs
 from .origin import OriginPanel
 from .parameters import ParameterForm
-from .record import Record, RecordPanel
+from .record import RecordPanel
 
 __all__ = ["InpaintWidget"]
 

@@ -8,8 +8,8 @@ from napari.layers import Labels
 
 from ...layers.lineage import role_of
 from ...layers.masks.making import FINDER_KEY
-from ...layers.masks.searching import Search
-from ...layers.result.viewing import select, set_visible
+from ...layers.masks.searching import LayerSearch
+from ...layers.result.viewing import insert_unselected, select, set_visible
 
 
 class FoundLayer:
@@ -22,7 +22,7 @@ class FoundLayer:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._layer: Labels | None = None
-        self._search: Search | None = None
+        self._search: LayerSearch | None = None
         self._asked_for = False
 
     @property
@@ -35,7 +35,7 @@ class FoundLayer:
         """Whether there is a mask for all of the image, and not only for the part in view."""
         return self.layer is not None and not role_of(self.layer)
 
-    def show(self, search: Search, new: Labels, count: int, asked_for: bool) -> None:
+    def show(self, search: LayerSearch, new: Labels, count: int, asked_for: bool) -> None:
         """Show the outcome of a search; an empty one gets no layer of its own."""
         old = self.layer if self._is_spare(search) else None
         if old is not None and not _fits(old, new):
@@ -45,16 +45,18 @@ class FoundLayer:
         self._layer, self._search = old, search
         if old is not None:
             old.data, old.metadata = new.data, new.metadata
-            old.translate, old.editable, old.name = new.translate, new.editable, new.name
+            old.editable, old.name = new.editable, new.name
+            if not np.array_equal(old.translate, new.translate):
+                old.translate = new.translate
             set_visible(old, True)
         elif count:
-            selected = list(self._viewer.layers.selection)
-            self._layer = self._viewer.add_layer(new)
+            self._layer = new
+            insert_unselected(self._viewer, len(self._viewer.layers), new)
             new.events.paint.connect(_mark_edited)
-            if not asked_for:  # the user may be painting examples
-                select(self._viewer, selected)
+            if asked_for:  # or else the user may be painting examples
+                select(self._viewer, [new])
 
-    def _is_spare(self, search: Search) -> bool:
+    def _is_spare(self, search: LayerSearch) -> bool:
         if self.layer is None or self._search is None or self._search.layer is not search.layer:
             return False
         edited = self.layer.metadata.get(FINDER_KEY, {}).get("edited")

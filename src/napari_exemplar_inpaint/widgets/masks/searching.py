@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from napari.layers import Labels
 
 from ...layers.masks.geometry import Slices, box_shape, middle_of
-from ...layers.masks.searching import Search
+from ...layers.masks.searching import LayerSearch
 from ...masks.registry import Finder
 from ..shared.messages import amount, counted
 from ..shared.runner import Task
@@ -20,14 +20,14 @@ _WIDEST_VIEW = 4096
 class Found(NamedTuple):
     """A search's layer, how many pixels it marks, and the words for that."""
 
-    search: Search
+    search: LayerSearch
     layer: Labels
     marked: int
     said: str
     is_coarse: bool = False
 
 
-def search_all(search: Search, task: Task) -> Found:
+def search_all(search: LayerSearch, task: Task) -> Found:
     """Search the whole image; if nothing is found, say what came closest."""
     layer, count = search.whole(task.progress)
     if not count:
@@ -41,7 +41,7 @@ def is_wide(view: Slices) -> bool:
     return max(box_shape(view)) > LIVE_SIDE
 
 
-def ways_to_search(search: Search, view: Slices) -> list[Callable[[], Found]]:
+def ways_to_search(search: LayerSearch, view: Slices) -> list[Callable[[], Found]]:
     """List the searches that show a mask on the region in view, each more of it than the last."""
     if search.has_overview and is_wide(view):
         return [partial(_search_overview, search)]
@@ -49,7 +49,7 @@ def ways_to_search(search: Search, view: Slices) -> list[Callable[[], Found]]:
     return [partial(_search_view, search, view, side) for side in sides]
 
 
-def _search_view(search: Search, view: Slices, side: int) -> Found:
+def _search_view(search: LayerSearch, view: Slices, side: int) -> Found:
     region = middle_of(view, side)
     layer, count = search.part(region)
     size = " × ".join(str(n) for n in box_shape(region) if n > 1)
@@ -57,7 +57,7 @@ def _search_view(search: Search, view: Slices, side: int) -> Found:
     return Found(search, layer, count, f"Marked {counted(count, 'pixel')} {where}.")
 
 
-def _search_overview(search: Search) -> Found:
+def _search_overview(search: LayerSearch) -> Found:
     layer, count = search.coarse()
     said = "This is a coarse preview. Make mask, or Inpaint, traces it at full resolution."
     said = said if count else "Nothing was found on the overview."

@@ -1,6 +1,6 @@
 """The widget that makes a mask from the image itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 from ...layers.channels import channel_axis_of, common_name, joined
 from ...layers.files.source import declared_nodata
 from ...layers.inputs import parameter_array, unwrap
-from ...layers.masks.searching import Search, overview_of
+from ...layers.masks.searching import LayerSearch, overview_of
 from ...layers.sliders import region_in_view, time_axis_of
 from ...masks import registry
 from ...masks.registry import Finder
@@ -191,7 +191,7 @@ class MaskWidget(QWidget):
         if not asked_for and self._coarse_at == self._changes and is_wide(view):
             return
 
-        def work(task: Task) -> Found:
+        def search_with(task: Task) -> Found:
             inputs = {
                 "channel_axis": channel_axis_of(channels),
                 "time_axis": time_axis_of(layer),
@@ -199,24 +199,29 @@ class MaskWidget(QWidget):
             }
             if finder.needs_examples and examples is not None:
                 inputs["examples"] = parameter_array(examples, layer, "examples")
-            search = Search(layer, name, joined(channels), inputs, finder, settings, grow)
+            search = LayerSearch(layer, name, joined(channels), inputs, finder, settings, grow)
             if asked_for or search.is_small(LIVE_SIDE**2):
                 return search_all(search, task)
             quick, *slower = ways_to_search(search, view)
             found = quick()
             for way in slower if self._changes == changes else ():
-                task.post(show, found)
+                task.post_steps(show(found))
                 task.progress(0)
                 found = way()
             return found
 
-        def show(found: Found) -> None:
+        def work(task: Task) -> Found:
+            found = search_with(task)
+            task.post_steps(show(found))
+            return found
+
+        def show(found: Found) -> Iterator[None]:
             self.output.show(found.search, found.layer, found.marked, asked_for)
+            yield
             if self.output.layer is not None:
                 self.found.emit(self.output.layer)
 
         def done(found: Found) -> None:
-            show(found)
             self._outdated = self._changes != changes or not self.output.is_whole
             self._coarse_at = changes if found.is_coarse else None
             self.runner.say(found.said)

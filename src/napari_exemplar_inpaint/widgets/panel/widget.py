@@ -12,9 +12,9 @@ from ...layers.brush.healing import HealingBrush
 from ...layers.files.source import source_path
 from ...layers.masks.making import finder_record
 from ...layers.result.building import fill_of
+from ...layers.result.record import Record
 from ..brush import BrushWidget
 from ..inpaint import InpaintWidget
-from ..inpaint.record import Record
 from ..masks import MaskWidget
 from ..shared.controls import button, folded, form, grid, tip
 from ..shared.opening import open_image

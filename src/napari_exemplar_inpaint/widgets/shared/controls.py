@@ -13,7 +13,7 @@ from superqt import QCollapsible
 
 
 def tip(text: str) -> str:
-    """Return a tooltip that Qt will wrap, which it does only for rich text."""
+    """Return text for a tooltip or a dialog, which Qt wraps and never takes for markup."""
     return f"<p>{html.escape(text)}</p>"
 
 

@@ -7,12 +7,14 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QInputDialog
 
+from ...arrays import LayerData
 from ...files import formats
 from ...files.record import KEY
-from ...layers.files.reading import LayerData, read_layers
+from ...layers.files.reading import read_layers
 from ...layers.lineage import role_of
 from ...layers.result.viewing import select
 from ...settings import describe
+from .controls import tip
 from .runner import Runner, Task
 
 _STORE_FILES = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
@@ -31,7 +33,7 @@ def open_image(viewer: ViewerModel, runner: Runner) -> None:
     def read(parts: list[str]) -> None:
         path, accepted = str(file), True
         if parts:
-            question = f"{file.name} holds several images. Which one?"
+            question = tip(f"{file.name} holds several images. Which one?")
             part, accepted = QInputDialog.getItem(runner, "Open", question, parts, 0, False)
             path = f"{file}[{part}]"
 

@@ -9,6 +9,7 @@ from ...files.content import Content
 from ...files.formats import extension
 from ...layers.channels import common_name
 from ...layers.files.saving import Looks, name_for, save_content
+from .controls import tip
 from .runner import Runner, Task
 
 _FORMATS = (
@@ -51,7 +52,7 @@ def _write(
             return None
 
     def done(notes: list[str] | None) -> None:
-        question = f"{path.name}, or part of an earlier save of it, exists. Replace it?"
+        question = tip(f"{path.name}, or part of an earlier save of it, exists. Replace it?")
         if notes is not None:
             runner.say(" ".join([f"Saved {path.name}.", *notes]))
         elif QMessageBox.question(runner, "Save", question) == QMessageBox.StandardButton.Yes:
