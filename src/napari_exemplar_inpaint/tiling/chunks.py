@@ -143,7 +143,7 @@ class Cutouts:
         return self._windows[_ends(region)]
 
 
-class Reader:
+class ChunkReader:
     """Makes the tasks that read one dask array.
 
     A chunk that comes straight from a store is read again by each task that needs it, unless it

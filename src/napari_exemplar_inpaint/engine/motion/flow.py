@@ -30,19 +30,19 @@ class Stiffness(NamedTuple):
     warps: int  # linearisations per level
 
 
-class Level(NamedTuple):
+class Octave(NamedTuple):
     """A frame at one resolution."""
 
     image: np.ndarray  # (z, y, x, 1), with NaN where it has no value
     step: tuple[int, ...]  # pixels of the frame per pixel
 
 
-def pyramid(image: np.ndarray, spacing: Sequence[float], full_size: bool = True) -> list[Level]:
+def pyramid(image: np.ndarray, spacing: Sequence[float], full_size: bool = True) -> list[Octave]:
     """Halve a (z, y, x, 1) frame again and again; the coarsest level comes first.
 
     The level at `full_size`, which takes most of the time, can be left out for a broad flow.
     """
-    levels = [Level(image, (1, 1, 1))]
+    levels = [Octave(image, (1, 1, 1))]
     while max(image.shape) >= _SHORTEST:
         long = np.array(image.shape[:3]) >= _SHORTEST
         sizes = np.multiply(levels[0].step, spacing)
@@ -51,13 +51,13 @@ def pyramid(image: np.ndarray, spacing: Sequence[float], full_size: bool = True)
             tent(n, 2.0) if halve else None for n, halve in zip(image.shape, halved, strict=False)
         ]
         image = _resample_finite(image, taps)
-        levels.insert(0, Level(image, tuple((levels[0].step * (1 + halved)).tolist())))
+        levels.insert(0, Octave(image, tuple((levels[0].step * (1 + halved)).tolist())))
     if not full_size and len(levels) > 1:
         return levels[:-1]
     # At full size, noise would draw the flow to half pixels, where interpolation hides it.
     taps = [bell(n, 0.7) for n in levels[-1].image.shape[:3]]
     blurred = np.where(np.isnan(levels[-1].image), np.nan, _resample_finite(levels[-1].image, taps))
-    return [*levels[:-1], Level(blurred, (1, 1, 1))]
+    return [*levels[:-1], Octave(blurred, (1, 1, 1))]
 
 
 def _resample_finite(image: np.ndarray, taps: Sequence[Taps | None]) -> np.ndarray:
@@ -87,7 +87,7 @@ class Flow(NamedTuple):
 
 
 def estimate(
-    first: Sequence[Level], second: Sequence[Level], stiffness: Stiffness, at: float = 0.5
+    first: Sequence[Octave], second: Sequence[Octave], stiffness: Stiffness, at: float = 0.5
 ) -> Flow:
     """Find the moves from `first` to `second`, on the pixels of a frame a share `at` between them.
 

@@ -39,6 +39,13 @@ def blur(array: np.ndarray, sigma: float, steps: np.ndarray) -> np.ndarray:
     )
 
 
+def spread(values: np.ndarray, known: np.ndarray, sigma: float, steps: np.ndarray) -> np.ndarray:
+    """Blur only the `known` pixels of a (z, y, x, channel) array; NaN where none is in reach."""
+    share = blur(known[..., None], sigma, steps)
+    total = blur(np.where(known[..., None], values, np.float32(0)), sigma, steps)
+    return total / np.where(share > 1e-6, share, np.float32(np.nan))
+
+
 @lru_cache(maxsize=64)
 def bell(length: int, sigma: float) -> Taps | None:
     """Give the taps of a Gaussian blur, in the whole fours that `resample` takes."""

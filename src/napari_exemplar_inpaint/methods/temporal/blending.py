@@ -13,12 +13,12 @@ import numpy as np
 
 from . import regression
 from .regression import Lesson
-from .stack import Stack
+from .stack import ViewStack
 
 _SAMPLE = 16384
 
 
-class Estimate(NamedTuple):
+class Blend(NamedTuple):
     """A frame as its views predict it; all are (pixel, channel)."""
 
     values: np.ndarray
@@ -27,8 +27,8 @@ class Estimate(NamedTuple):
 
 
 def blend(
-    lessons: Sequence[Lesson], stacks: Sequence[Stack], patterns: Sequence[np.ndarray]
-) -> list[Estimate]:
+    lessons: Sequence[Lesson], stacks: Sequence[ViewStack], patterns: Sequence[np.ndarray]
+) -> list[Blend]:
     """Predict the frames of some stacks, from the views in each pixel's pattern.
 
     The first stack is that of the first lesson, if there is any; with none, the views are plainly
@@ -37,7 +37,7 @@ def blend(
     kinds, which = np.unique(np.concatenate(patterns), return_inverse=True)
     groups = [_groups(part) for part in np.split(which, len(stacks))]
     shape = (3, len(patterns[0]), stacks[0].channels)
-    estimates = [Estimate(*np.zeros(shape, np.float32)) for _ in stacks]
+    estimates = [Blend(*np.zeros(shape, np.float32)) for _ in stacks]
     everyone = [*stacks, *(lesson.stack for lesson in lessons[1:])]
     for channel in range(stacks[0].channels):
         shares = dict(zip(everyone, _active_shares(everyone, channel), strict=True))
@@ -59,7 +59,7 @@ def blend(
     return estimates
 
 
-def _active_shares(stacks: Sequence[Stack], channel: int) -> list[np.ndarray]:
+def _active_shares(stacks: Sequence[ViewStack], channel: int) -> list[np.ndarray]:
     """Rate each pixel from 0, calm, to 1, active, by the measure of the first stack."""
     activities = [stack.activity(channel) for stack in stacks]
     sample = activities[0][:: len(activities[0]) // _SAMPLE + 1]

@@ -10,16 +10,17 @@ from scipy import ndimage as ndi
 from ...engine.core.morphology import erode
 from ...engine.motion import flow
 from ...engine.motion.flow import Flow, Stiffness
-from ...engine.motion.warping import blur, warp
+from ...engine.motion.warping import blur, spread, warp
 from .detail import missing_detail
 from .movie import GRAIN, STRUCTURE, Movie
 from .prediction import Example, Predicted, Prediction
-from .views import View
+from .views import nearest_unmoved
 
 _MISSED_SHARE = 0.15  # of the structure's variance, from which a prediction counts as blurred
 _NOT_NOISE = 0.15  # of what was missed, that must be structure; of white noise, 0.02 is
 _TO_THE_RIM = Stiffness(cell=4, smoothness=10.0, warps=2)
 _SMOOTH_MOVES = 8.0  # pixels; a flow that follows every speck would smear the texture
+_SHADING = 16.0  # pixels of blur that leave no structure
 _BEND_LENGTH = 96  # pixels over which a random bend is alike
 _ENOUGH_CHANGE = 0.9  # bending adds ever less change, so the last tenth would take most of it
 _BENDS = (0.0, 2.0, 4.0, 6.0)  # pixels; any more would tear the texture
@@ -43,40 +44,37 @@ def morph(
     """Give a (z, y, x, channel) likeness of a frame where `wanted`; NaN where there is none."""
     following = [view for view in prediction.views if view.moves is not None]
     view = min(following, key=lambda v: (np.isnan(v.image[wanted]).mean() > 0.25, abs(v.lag)))
-    source, known = movie.image(view.frame), movie.known[frame]
+    source, known, predicted = movie.image(view.frame), movie.known[frame], prediction.predicted
     assert view.moves is not None
-    moves, freedom = blur(view.moves, _SMOOTH_MOVES, movie.steps), np.ones(movie.shape, np.float32)
+    moves = blur(view.moves, _SMOOTH_MOVES, movie.steps)
+    bend = _random_bend(movie, rng)
     if known.any():
-        own, bent = (
-            flow.pyramid(movie.grey(a), movie.spacing)
-            for a in (movie.image(frame), warp(source, moves))
-        )
-        to_rim = flow.estimate(own, bent, _TO_THE_RIM, 0.0).on(movie.shape)
-        moves = to_rim + warp(moves, _mirrored(to_rim), cubic=False)
-        freedom = np.minimum(
-            ndi.distance_transform_edt(~known, movie.steps) / (_BEND_LENGTH / 2), 1
-        )
-    bend = _random_bend(movie, rng) * np.float32(freedom[..., None])
+        moves = _to_the_rim(movie, frame, source, moves)
+        depth = ndi.distance_transform_edt(~known, movie.steps)
+        bend *= np.minimum(depth / (_BEND_LENGTH / 2), 1)[..., None]
+    # One neighbour gives the structure, but all of them tell the shading better.
+    apart = predicted.values - warp(source, _mirrored(moves), cubic=False)
+    both = predicted.seen & ~np.isnan(apart[..., 0])
+    shading = np.nan_to_num(spread(apart, both, _SHADING, movie.steps))
 
-    # It is bent until it differs from its neighbours nearly as much as the measured frames do.
-    still = [view for view in prediction.views if view.moves is None and view.lag]
-    changes = [
-        _change(
-            warp(source, _mirrored(moves + size * bend), cubic=False), still, wanted & ~known, movie
-        )
-        for size in _BENDS
-    ]
-    size = np.interp(
-        _ENOUGH_CHANGE * (prediction.example.change or 0), np.maximum.accumulate(changes), _BENDS
-    )
-    likeness = warp(source, _mirrored(moves + np.float32(size) * bend))
-    both = prediction.predicted.seen & ~np.isnan(likeness[..., 0])
-    likeness += (
-        (prediction.predicted.values[both] - likeness[both]).mean(axis=0) if both.any() else 0
-    )
-    return _with_fresh_grain(
-        movie, likeness, frame if frame in movie.solid else view.frame, wanted, rng
-    )
+    def bent(size: float, cubic: bool) -> np.ndarray:
+        return warp(source, _mirrored(moves + np.float32(size) * bend), cubic=cubic) + shading
+
+    # It is bent until it differs from its neighbours nearly as much as a measured frame would.
+    around, hole = nearest_unmoved(prediction.views), wanted & ~known
+    changes = [movie.change(bent(size, False), around, hole) or 0.0 for size in _BENDS]
+    enough = _ENOUGH_CHANGE * (prediction.example.change or 0)
+    likeness = bent(float(np.interp(enough, np.maximum.accumulate(changes), _BENDS)), True)
+    model = frame if frame in movie.solid else view.frame
+    return _with_fresh_grain(movie, likeness, model, wanted, rng)
+
+
+def _to_the_rim(movie: Movie, frame: int, source: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Refine the moves that lay `source` over a frame, by what that frame measured."""
+    images = movie.image(frame), warp(source, moves)
+    own, moved = (flow.pyramid(movie.grey(image), movie.spacing) for image in images)
+    further = flow.estimate(own, moved, _TO_THE_RIM, 0.0).on(movie.shape)
+    return further + warp(moves, _mirrored(further), cubic=False)
 
 
 def _random_bend(movie: Movie, rng: np.random.Generator) -> np.ndarray:
@@ -95,17 +93,12 @@ def _mirrored(moves: np.ndarray) -> np.ndarray:
     return np.maximum(last - np.abs(last - np.abs(places + moves)), 0) - places
 
 
-def _change(image: np.ndarray, others: list[View], where: np.ndarray, movie: Movie) -> float:
-    return movie.change(image, [view.image for view in others], where) or 0.0
-
-
 def _with_fresh_grain(
     movie: Movie, likeness: np.ndarray, frame: int, wanted: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Replace the grain that came with a likeness by that of like places in a `frame`."""
     missing, steps = np.isnan(likeness), movie.steps
-    smooth = blur(np.where(missing, 0, likeness), GRAIN, steps)
-    smooth /= np.maximum(blur(~missing, GRAIN, steps), 1e-6)
+    smooth = np.nan_to_num(spread(likeness, ~missing[..., 0], GRAIN, steps))
     values, known = movie.values[frame], movie.known[frame]
     ones, theirs = np.ones_like(smooth), blur(values, GRAIN, steps)
     known = erode(known, (2, 2, 2))  # beside a gap, the blur is wrong

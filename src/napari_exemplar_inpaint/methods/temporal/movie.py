@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.core.scene import Scene
 from ...engine.motion import flow
-from ...engine.motion.flow import Flow, Level, Stiffness
+from ...engine.motion.flow import Flow, Octave, Stiffness
 from ...engine.motion.warping import blur, warp
 
 # From one frame to the next, only the broad motion is taken. It is as good under a hole as beside
@@ -42,7 +42,7 @@ class Movie:
         self.cell = tuple(min(_BROAD.cell, n) for n in self.shape)
         self._grid = [-(-n // side) for n, side in zip(self.shape, self.cell, strict=True)]
         self._mix = _principal_axis(self.values[np.argmax(counts)], measured[np.argmax(counts)])
-        self._pyramids: dict[int, list[Level]] = {}
+        self._pyramids: dict[int, list[Octave]] = {}
         self._steps: dict[tuple[int, int], np.ndarray] = {}
 
     def put(self, frame: int, where: np.ndarray, values: np.ndarray) -> None:
@@ -62,6 +62,8 @@ class Movie:
         self, image: np.ndarray, others: Sequence[np.ndarray], where: np.ndarray
     ) -> float | None:
         """Measure how much an image's structure differs from that of others; all may have NaN."""
+        if not others:
+            return None
         apart = np.concatenate([self.grey(image - other) for other in others], axis=-1)
         valid = ~np.isnan(apart) & where[..., None]
         if not valid.any():
@@ -101,7 +103,7 @@ class Movie:
             self._steps[first, second] = found.on(self._grid, self.cell)
         return self._steps[first, second]
 
-    def _pyramid(self, frame: int) -> list[Level]:
+    def _pyramid(self, frame: int) -> list[Octave]:
         if frame not in self._pyramids:
             grey = self.grey(self.values[frame])
             grey = np.where(self.measured[frame][..., None], grey, np.float32(np.nan))

@@ -8,11 +8,11 @@ from scipy import ndimage as ndi
 from scipy.optimize import nnls
 
 from ...engine.motion.warping import blur
-from .blending import Estimate, blend
+from .blending import Blend, blend
 from .regression import Lesson
 from .movie import Movie
-from .stack import Stack
-from .views import Choice, View, as_it_is, choose, look, stand_ins, unmoved
+from .stack import ViewStack
+from .views import Neighbours, View, as_it_is, choose, look, nearest_unmoved, stand_ins, unmoved
 
 _FEWEST_TO_LEARN_FROM = 256  # pixels
 _SAMPLE = 8192
@@ -46,7 +46,7 @@ class Example:
     predicted: Predicted
     missed: np.ndarray
     valid: np.ndarray
-    change: float | None  # how much that frame differs from its neighbours, if it is known
+    change: float | None  # how much the hole should differ from its neighbours, if it is known
 
 
 class Prediction(NamedTuple):
@@ -63,12 +63,13 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
     choice = choose(movie, frame, hole)
     if not any(choice):
         return None
-    models: list[tuple[int, Choice]] = []
+    models: list[tuple[int, Neighbours]] = []
     if frame not in movie.solid or np.count_nonzero(movie.measured[frame]) < _FEWEST_TO_LEARN_FROM:
         choice, models = _models_of_lost(movie, frame, choice)
     views = _views(movie, frame, choice) if models else look(movie, frame, choice) + unmoved(movie, frame, hole)
-    own = Stack(views, movie.steps)
-    others = [Stack(_views(movie, *model, blind=True), movie.steps) for model in models]
+    own = ViewStack(views, movie.steps)
+    like = [_views(movie, *model, blind=True) for model in models]
+    others = [ViewStack(each, movie.steps) for each in like]
     stacks = [*others[:1], own]
     patterns = [*(stack.available for stack in others[:1]), _patterns(own, hole)]
     seen = [stack.seen(pattern) for stack, pattern in zip(stacks, patterns, strict=True)]
@@ -82,11 +83,11 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
         seen[0] &= _still_telling(estimates[0], own, patterns[0])
         if not (seen[0] & hole).any():
             return None
-    (model, around), shape = models[0], movie.values[frame].shape
+    model, shape = models[0][0], movie.values[frame].shape
     values = [estimate.values.reshape(shape) for estimate in estimates]
     missed, valid, change = movie.values[model] - values[0], movie.measured[model] & seen[0], None
     if lessons:
-        change = movie.change(movie.image(model), [movie.image(s[0]) for s in around if s], valid)
+        change = _usual_change(movie, model, [*like, views][0], views, valid, hole)
     else:
         missed, valid = _guess_missed(views, values[-1], seen[-1])
     errors = _local_errors(estimates, stacks, missed, valid)
@@ -96,26 +97,42 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
     )
 
 
-def _still_telling(estimate: Estimate, stack: Stack, patterns: np.ndarray) -> np.ndarray:
+def _usual_change(
+    movie: Movie, model: int, like: list[View], views: list[View], valid: np.ndarray, hole: np.ndarray
+) -> float | None:
+    """Say how much a hole should differ from its neighbours.
+
+    That is as much as the `valid` pixels of a `model` frame differ from theirs, but more if the
+    hole's two neighbours differ more from each other than the model's do.
+    """
+    theirs, ours = nearest_unmoved(like), nearest_unmoved(views)
+    change = movie.change(movie.image(model), theirs, valid)
+    if not change or len(theirs) < 2 or len(ours) < 2:
+        return change
+    there, here = movie.change(theirs[0], theirs[1:], valid), movie.change(ours[0], ours[1:], hole)
+    return change * here / there if here and there else change
+
+
+def _still_telling(estimate: Blend, stack: ViewStack, patterns: np.ndarray) -> np.ndarray:
     """Find the pixels that were seen a moment ago, or whose scene has changed little since."""
     recent = sum(1 << k for k, lag in enumerate(stack.lags) if abs(lag) <= _RECENT)
     unchanged = estimate.unexplained.min(axis=1) < _CHANGED
     return stack.seen(patterns & recent) | unchanged.reshape(stack.shape)
 
 
-def _views(movie: Movie, frame: int, choice: Choice, blind: bool = False) -> list[View]:
+def _views(movie: Movie, frame: int, choice: Neighbours, blind: bool = False) -> list[View]:
     """Give the views of a lost frame, or the like views of a frame that stands in for it."""
     still = [as_it_is(movie, frame, side[0]) for side in choice if side]
     return look(movie, frame, choice, blind) + still
 
 
 def _models_of_lost(
-    movie: Movie, frame: int, choice: Choice
-) -> tuple[Choice, list[tuple[int, Choice]]]:
+    movie: Movie, frame: int, choice: Neighbours
+) -> tuple[Neighbours, list[tuple[int, Neighbours]]]:
     """Give the neighbours to use for a lost frame, and up to two frames to learn from."""
     found = stand_ins(movie, frame, choice)
     if found and found[0].misfit:  # in a short movie, the furthest neighbours find no match
-        fewer = Choice(*(side[:-1] or side for side in choice))
+        fewer = Neighbours(*(side[:-1] or side for side in choice))
         if (closer := stand_ins(movie, frame, fewer)) and not closer[0].misfit:
             choice, found = fewer, closer
     return choice, [
@@ -123,7 +140,7 @@ def _models_of_lost(
     ]
 
 
-def _lessons(movie: Movie, frames: list[int], stacks: list[Stack]) -> list[Lesson]:
+def _lessons(movie: Movie, frames: list[int], stacks: list[ViewStack]) -> list[Lesson]:
     """Pair frames with their views, up to the first that has too few pixels to learn from."""
     lessons = []
     for frame, stack in zip(frames, stacks, strict=True):
@@ -136,7 +153,7 @@ def _lessons(movie: Movie, frames: list[int], stacks: list[Stack]) -> list[Lesso
     return lessons
 
 
-def _patterns(stack: Stack, hole: np.ndarray) -> np.ndarray:
+def _patterns(stack: ViewStack, hole: np.ndarray) -> np.ndarray:
     """Choose each pixel's views. Outside the hole, those that the nearest pixel inside has."""
     seen = hole & stack.seen(stack.available)
     inside = stack.available[seen.reshape(-1)]
@@ -157,7 +174,7 @@ def _guess_missed(
 
 
 def _local_errors(
-    estimates: list[Estimate], stacks: list[Stack], missed: np.ndarray, valid: np.ndarray
+    estimates: list[Blend], stacks: list[ViewStack], missed: np.ndarray, valid: np.ndarray
 ) -> list[np.ndarray]:
     """Let the error vary over each frame as it does over the first, where it is `valid`.
 
@@ -186,7 +203,7 @@ def _local_errors(
     return [error.reshape(missed.shape) for error in errors]
 
 
-def _signs_of_error(stack: Stack, values: np.ndarray, channel: int) -> np.ndarray:
+def _signs_of_error(stack: ViewStack, values: np.ndarray, channel: int) -> np.ndarray:
     """Give (pixel, 3): the brightness, the strength of edges, and how much the views differ."""
     signs = np.empty((*stack.shape, 3), np.float32)
     image = values.reshape(*stack.shape, 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .stack import BANDS, Stack
+from .stack import BANDS, ViewStack
 
 _DOUBT = 0.5  # how far a weight may be expected to lie from that of plain interpolation
 _CLEARLY_BETTER = 0.5  # of the variance that is left
@@ -17,7 +17,7 @@ _STRUCTURE = np.array([0.0, 0, 1, 1, 0])  # the bands between grain and shading
 class Lesson(NamedTuple):
     """A frame to learn from: its views, its (pixel, channel) values, and a flat mask."""
 
-    stack: Stack
+    stack: ViewStack
     values: np.ndarray
     measured: np.ndarray
 
@@ -64,7 +64,7 @@ def measure(lesson: Lesson, bands: np.ndarray, share: np.ndarray, channel: int) 
     return found
 
 
-def pooled(lessons: Sequence[Sequence[Moments]], stack: Stack) -> list[Moments]:
+def pooled(lessons: Sequence[Sequence[Moments]], stack: ViewStack) -> list[Moments]:
     """Join what other frames teach about a lost one.
 
     A frame may favour its past or its future by chance, as when it was taken a little early. That
@@ -93,7 +93,7 @@ class Fit(NamedTuple):
     unexplained: np.ndarray  # the share of the structure's variance that it misses
 
 
-def fit(regimes: Sequence[Moments], stack: Stack, pattern: int) -> Fit:
+def fit(regimes: Sequence[Moments], stack: ViewStack, pattern: int) -> Fit:
     """Fit the views whose bits are set in `pattern`; with no `regimes`, interpolate plainly."""
     rows = []
     for each in regimes:
@@ -106,7 +106,7 @@ def fit(regimes: Sequence[Moments], stack: Stack, pattern: int) -> Fit:
     return Fit(weights.reshape(BANDS, -1, 2), *rest)
 
 
-def _regress(moments: Moments, stack: Stack, pattern: int) -> np.ndarray:
+def _regress(moments: Moments, stack: ViewStack, pattern: int) -> np.ndarray:
     """Weigh the views of a pattern, with a ridge that pulls towards plain interpolation."""
     views = len(stack.lags)
     weights = np.tile(stack.plain_weights(pattern), BANDS)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine.motion.warping import blur
+from ...engine.motion.warping import blur, spread
 from .views import View
 
 BLURS = (0.7, 1.5, 3.0, 6.0)
@@ -16,7 +16,7 @@ BANDS = len(BLURS) + 1
 _SAMPLE = 16384  # pixels on which brightness is compared
 
 
-class Stack:
+class ViewStack:
     """The views of one frame, with their gaps closed.
 
     Attributes
@@ -53,6 +53,11 @@ class Stack:
             range(len(views)), key=lambda k: (views[k].moves is not None, -abs(self.lags[k]))
         ):
             np.copyto(patched, self._images[k], where=has[k][:, None])
+        if not self.count.all():  # and where none saw anything, what lies around it
+            whole, seen = patched.reshape(*self.shape, -1), self.count.reshape(self.shape) > 0
+            for sigma in (BLURS[-1], BLURS[1]):
+                near = spread(whole, seen, sigma, steps)
+                np.copyto(whole, near, where=~seen[..., None] & ~np.isnan(near))
         for image, own in zip(self._images, has, strict=True):
             np.copyto(image, patched, where=~own[:, None])
 

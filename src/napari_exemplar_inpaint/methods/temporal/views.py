@@ -26,18 +26,18 @@ class View(NamedTuple):
     image: np.ndarray  # NaN where it saw nothing
 
 
-class Choice(NamedTuple):
+class Neighbours(NamedTuple):
     """The frames to look at, nearest first on each side."""
 
     before: list[int]
     after: list[int]
 
 
-def choose(movie: Movie, frame: int, hole: np.ndarray) -> Choice:
+def choose(movie: Movie, frame: int, hole: np.ndarray) -> Neighbours:
     """Go back and forth in time until each pixel of the hole has been seen twice."""
     points = np.argwhere(hole)
     points = points[:: len(points) // _PROBES + 1]
-    return Choice(*(_choose_side(movie, frame, points, direction) for direction in (-1, 1)))
+    return Neighbours(*(_choose_side(movie, frame, points, direction) for direction in (-1, 1)))
 
 
 def _choose_side(movie: Movie, frame: int, points: np.ndarray, direction: int) -> list[int]:
@@ -77,7 +77,7 @@ def unmoved(movie: Movie, frame: int, hole: np.ndarray) -> list[View]:
     return views
 
 
-def look(movie: Movie, frame: int, choice: Choice, blind: bool = False) -> list[View]:
+def look(movie: Movie, frame: int, choice: Neighbours, blind: bool = False) -> list[View]:
     """Warp the chosen frames, in the order given."""
     tracks: dict[int, Flow] = {}
     for direction, side in zip((-1, 1), choice, strict=True):
@@ -96,6 +96,11 @@ def look(movie: Movie, frame: int, choice: Choice, blind: bool = False) -> list[
             lag = min(max(lags[other], 2 * lags[a]), 2 * lags[b])
             moves[other] = moves[other] + np.float32(lag / (lags[b] - lags[a])) * fine
     return [View(k, lags[k], moves[k], warp(movie.image(k), moves[k])) for k in chosen]
+
+
+def nearest_unmoved(views: Sequence[View]) -> list[np.ndarray]:
+    """Pick the images of the nearest frame on each side, as they are."""
+    return [view.image for view in views if view.moves is None and view.lag]
 
 
 def as_it_is(movie: Movie, frame: int, other: int) -> View:
@@ -117,10 +122,10 @@ class StandIn(NamedTuple):
     misfit: int  # frames by which they lie otherwise, in all
     distance: int
     frame: int
-    around: Choice
+    around: Neighbours
 
 
-def stand_ins(movie: Movie, frame: int, choice: Choice) -> list[StandIn]:
+def stand_ins(movie: Movie, frame: int, choice: Neighbours) -> list[StandIn]:
     """List the stand-ins for a lost `frame` and its chosen neighbours, the best first."""
     times, options = movie.times, []
     for other in (k for k in movie.solid if k != frame):
@@ -134,5 +139,5 @@ def stand_ins(movie: Movie, frame: int, choice: Choice) -> list[StandIn]:
             misfit += sum(abs(times[k] - time) for k, time in zip(sides[-1], wanted, strict=True))
         else:
             distance = abs(times[other] - times[frame])
-            options.append(StandIn(misfit, distance, other, Choice(*sides)))
+            options.append(StandIn(misfit, distance, other, Neighbours(*sides)))
     return sorted(options)

@@ -1,4 +1,4 @@
-"""Run one job: from panels of the user's arrays, through a method, to filled pixels."""
+"""Run one job: from excerpts of the user's arrays, through a method, to filled pixels."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from ..axes import Plane
 from ..planning.plan import Job
 from .neighbours import around, enlarged, fade, fringe_of
 from .outcomes import Filled, Layout
-from .window import Panel, Recipe, Window
+from .window import Excerpt, Recipe, Window
 
 
 class Watch(NamedTuple):
@@ -28,17 +28,17 @@ def fill(
     recipe: Recipe,
     job: Job,
     plane: Plane,
-    panels: Sequence[Panel],
+    excerpts: Sequence[Excerpt],
     earlier: Sequence[Filled | Layout],
     threads: ThreadPool,
     watch: Watch = Watch(),  # noqa: B008 (immutable)
 ) -> Filled:
-    """Run a job on the panels at its `places`, given the results that it comes after."""
-    window = Window(recipe, job, panels)
+    """Run a job on the excerpts at its `places`, given the results that it comes after."""
+    window = Window(recipe, job, excerpts)
     if recipe.may_skip and not window.measured.any():
         return _skipped(recipe, plane, window)
     if not (window.source if recipe.method.copies else window.measured).any():
-        raise nothing_to_copy(recipe, job, plane, "source" in panels[0])
+        raise nothing_to_copy(recipe, job, plane, "source" in excerpts[0])
     filling = _Filling(recipe, job, window, earlier)
     rng = np.random.default_rng([recipe.seed, *job.core.start, *(job.frames or ())[:1]])
     answer = filling.solve(Run(threads, rng, watch.report, filling.previewer(watch)))
@@ -117,7 +117,7 @@ class _Filling:
         return Scene(values, known, hole, source, spacing, guides, layout, layout_step=step)
 
     def _guide(self, name: str, frame: int) -> np.ndarray:
-        guide = self.window.join(lambda panel: panel[name])[frame]
+        guide = self.window.join(lambda excerpt: excerpt[name])[frame]
         scaled = self.recipe.guides[name]
         guide = self.scaling.encode(guide.astype(float)) if scaled else guide.astype(np.float32)
         return np.nan_to_num(guide, posinf=0, neginf=0)

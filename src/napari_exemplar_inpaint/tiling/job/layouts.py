@@ -11,7 +11,7 @@ from ..inputs import Unmeasured, blocks
 from ..planning.plan import Job
 from .fill import fill
 from .outcomes import Layout
-from .window import Panel, Recipe, measured
+from .window import Excerpt, Recipe, measured
 
 _PIECE_VALUES = 1 << 22
 
@@ -36,44 +36,44 @@ def _sum(array: np.ndarray, step: tuple[int, ...]) -> np.ndarray:
     return array
 
 
-def shrink(recipe: Recipe, step: tuple[int, ...], panel: Panel) -> Panel:
+def shrink(recipe: Recipe, step: tuple[int, ...], excerpt: Excerpt) -> Excerpt:
     """Average a piece's known pixels; NaN where fewer than half are."""
-    known = measured(recipe, panel)[..., None]
+    known = measured(recipe, excerpt)[..., None]
     count, volume = _sum(known, step), _sum(np.ones_like(known), step)
     enough = 2 * count >= volume
-    image, share = np.ma.getdata(panel["image"]), np.float64(1 / np.prod(step))
+    image, share = np.ma.getdata(excerpt["image"]), np.float64(1 / np.prod(step))
     total = _sum(np.where(known, image, 0) * share, step)  # in shares, which can't overflow
     with np.errstate(over="ignore"):
         mean = total / (np.maximum(count, 1) * share)
     if known.any():  # rounding mustn't take a mean out of the known range
         values = image[known[..., 0]]
         mean = np.clip(mean, values.min(axis=0), values.max(axis=0), dtype=np.float64)
-    coarse = {name: _sum(panel[name], step) / volume for name in recipe.guides}
+    coarse = {name: _sum(excerpt[name], step) / volume for name in recipe.guides}
     coarse["image"] = np.where(count > 0, mean, np.nan)
-    coarse["mask"] = ~enough & (_sum(panel["mask"][..., :1], step) > 0)
+    coarse["mask"] = ~enough & (_sum(excerpt["mask"][..., :1], step) > 0)
     coarse["source"] = (
-        _sum(known & panel["source"][..., :1], step) > 0 if "source" in panel else count > 0
+        _sum(known & excerpt["source"][..., :1], step) > 0 if "source" in excerpt else count > 0
     )
     return coarse
 
 
 def lay_out(
-    recipe: Recipe, job: Job, plane: Plane, shrunk: Sequence[Panel], threads: ThreadPool
+    recipe: Recipe, job: Job, plane: Plane, shrunk: Sequence[Excerpt], threads: ThreadPool
 ) -> Layout:
     """Join the shrunk `pieces` of a layout and fill them."""
     assert job.step is not None
     step, origin = np.array(job.step), np.array(job.window.start)
     shape = -(-np.array(job.window.shape) // step)
-    panel = {name: np.zeros((*shape, a.shape[3]), a.dtype) for name, a in shrunk[0].items()}
+    excerpt = {name: np.zeros((*shape, a.shape[3]), a.dtype) for name, a in shrunk[0].items()}
     for box, piece in zip(pieces(job, recipe.axes.channels), shrunk, strict=True):
         start = (box.start - origin) // step
         for name, array in piece.items():
-            panel[name][Box.within(start, start + array.shape[:3], shape).slices] = array
-    if not (panel["source"] & ~panel["mask"]).any():  # all that is known is thinly spread
-        panel["mask"] &= np.isnan(panel["image"][..., :1])
+            excerpt[name][Box.within(start, start + array.shape[:3], shape).slices] = array
+    if not (excerpt["source"] & ~excerpt["mask"]).any():  # all that is known is thinly spread
+        excerpt["mask"] &= np.isnan(excerpt["image"][..., :1])
     core = Box.within((job.core.start - origin) // step, -((origin - job.core.stop) // step), shape)
-    values = panel["image"]
-    if panel["mask"][core.slices].any():
+    values = excerpt["image"]
+    if excerpt["mask"][core.slices].any():
         everything = np.packbits(np.ones(core.size, bool)).tobytes()
         coarse = replace(
             recipe,
@@ -83,6 +83,6 @@ def lay_out(
             unmeasured=Unmeasured(),
         )
         whole = Job(Box.within(0, shape, shape), core, everything)
-        filled = fill(coarse, whole, plane, [panel], [], threads)
+        filled = fill(coarse, whole, plane, [excerpt], [], threads)
         values[tuple(filled.points)] = filled.values
     return Layout(job, values)

@@ -12,19 +12,19 @@ from ...methods.auto.uncertainty import expected_error
 from ...methods.shared.base import Run
 from ..planning.plan import Job
 from .outcomes import Filled
-from .window import Panel, Recipe, Window
+from .window import Excerpt, Recipe, Window
 
 
 def error_bars(
-    recipe: Recipe, job: Job, panels: Sequence[Panel], filled: Filled, threads: ThreadPool
+    recipe: Recipe, job: Job, excerpts: Sequence[Excerpt], filled: Filled, threads: ThreadPool
 ) -> Filled:
     """Give `filled` with each value replaced by its expected error, as float32.
 
-    Only the ``"image"`` and ``"mask"`` of the panels are needed, and no pixel under the mask.
+    Only the ``"image"`` and ``"mask"`` of the excerpts are needed, and no pixel under the mask.
     """
     if not len(filled.values):
         return replace(filled, values=filled.values.astype(np.float32))
-    window = Window(recipe, job, panels)
+    window = Window(recipe, job, excerpts)
     scaling, channels = window.scaling(window.measured), window.image.shape[-1]
     flat, _ = window.find(filled.points)
     window.image.reshape(-1, channels)[flat] = filled.values

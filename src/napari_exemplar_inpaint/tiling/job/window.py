@@ -11,7 +11,7 @@ from ..inputs import Input, Unmeasured
 from ..planning.plan import GAP, Job
 from .scaling import Scaling
 
-Panel = Mapping[str, np.ndarray]
+Excerpt = Mapping[str, np.ndarray]
 """One box of each input by name, as (z, y, x, channel)."""
 
 
@@ -30,20 +30,20 @@ class Recipe:
 
 
 def places(axes: Axes, job: Job, plane: Plane) -> list[tuple[Plane, Box]]:
-    """List the panels that a job reads: its window and donors, in each frame that it sees."""
+    """List the excerpts that a job reads: its window and donors, in each frame that it sees."""
     planes = [axes.at_frame(plane, frame) for frame in job.seen] or [plane]
     return [(each, box) for each in planes for box in job.boxes]
 
 
-def read(inputs: Mapping[str, Input], axes: Axes, plane: Plane, box: Box) -> Panel:
+def read(inputs: Mapping[str, Input], axes: Axes, plane: Plane, box: Box) -> Excerpt:
     return {name: source.read(axes, plane, box) for name, source in inputs.items()}
 
 
-def measured(recipe: Recipe, panel: Panel) -> np.ndarray:
-    """Find the pixels of a panel that are data."""
-    known = ~panel["mask"][..., 0]
-    if recipe.unmeasured.possible(panel["image"]):
-        missing = recipe.unmeasured(panel["image"])
+def measured(recipe: Recipe, excerpt: Excerpt) -> np.ndarray:
+    """Find the pixels of an excerpt that are data."""
+    known = ~excerpt["mask"][..., 0]
+    if recipe.unmeasured.possible(excerpt["image"]):
+        missing = recipe.unmeasured(excerpt["image"])
         if missing.any():
             for channel in range(missing.shape[-1]):
                 known &= ~missing[..., channel]
@@ -51,7 +51,7 @@ def measured(recipe: Recipe, panel: Panel) -> np.ndarray:
 
 
 class Window:
-    """A job's panels side by side along x, with void between them.
+    """A job's excerpts side by side along x, with void between them.
 
     Every array is (frame, z, y, x); only a movie has more than one frame.
 
@@ -63,21 +63,21 @@ class Window:
         The pixels that are data, and those of them that may be copied.
     """
 
-    def __init__(self, recipe: Recipe, job: Job, panels: Sequence[Panel]) -> None:
-        self._recipe, self._job, self._panels = recipe, job, panels
+    def __init__(self, recipe: Recipe, job: Job, excerpts: Sequence[Excerpt]) -> None:
+        self._recipe, self._job, self._excerpts = recipe, job, excerpts
         z, y, x = zip(*(box.shape for box in job.boxes), strict=True)
         self._edges = [sum(x[:k]) + GAP * k for k in range(len(x))]
         self.shape = (len(job.seen) or 1, max(z), max(y), self._edges[-1] + x[-1])
-        self.image = self.join(lambda panel: panel["image"])
-        self.source = self.measured = self.join(lambda panel: measured(recipe, panel))
-        if "source" in panels[0]:
-            self.source = self.measured & self.join(lambda panel: panel["source"][..., 0])
+        self.image = self.join(lambda excerpt: excerpt["image"])
+        self.source = self.measured = self.join(lambda excerpt: measured(recipe, excerpt))
+        if "source" in excerpts[0]:
+            self.source = self.measured & self.join(lambda excerpt: excerpt["source"][..., 0])
 
-    def join(self, take: Callable[[Panel], np.ndarray]) -> np.ndarray:
-        """Copy what `take` finds in each panel into one array, in native byte order."""
+    def join(self, take: Callable[[Excerpt], np.ndarray]) -> np.ndarray:
+        """Copy what `take` finds in each excerpt into one array, in native byte order."""
         joined = None
-        for number, panel in enumerate(self._panels):
-            array = np.ma.getdata(take(panel))
+        for number, excerpt in enumerate(self._excerpts):
+            array = np.ma.getdata(take(excerpt))
             if joined is None:
                 make = np.zeros if self._job.donors else np.empty
                 joined = make((*self.shape, *array.shape[3:]), array.dtype.newbyteorder("="))
@@ -93,7 +93,7 @@ class Window:
         where = box.slices_in(job.window)
         for number, frame in enumerate(job.seen or (0,)):
             if job.frames is None or frame in job.frames:
-                masked = self._panels[number * len(self._edges)]["mask"][..., 0][where]
+                masked = self._excerpts[number * len(self._edges)]["mask"][..., 0][where]
                 found[number][where] = masked if only is None else masked & only
         return found
 

@@ -12,7 +12,7 @@ from ..job import layouts
 from ..job.fill import Watch, fill, nothing_to_copy
 from ..job.outcomes import Filled, Layout
 from ..job.uncertainty import error_bars
-from ..job.window import Panel, places, read
+from ..job.window import Excerpt, places, read
 from ..planning.plan import Job
 from ..planning.plans import JobKey
 from ..work import Work
@@ -61,8 +61,8 @@ class EagerResults:
 
         def second_pass(key: JobKey) -> Filled:
             job = self._plans.job(*key)
-            panels = [read(inputs, axes, *place) for place in places(axes, job, key[0])]
-            return error_bars(self._recipe, job, panels, self._done[key], threads)
+            excerpts = [read(inputs, axes, *place) for place in places(axes, job, key[0])]
+            return error_bars(self._recipe, job, excerpts, self._done[key], threads)
 
         with ThreadPool(self._workers) as threads:
             return threads.map(second_pass, list(self._done))
@@ -107,7 +107,7 @@ class _Running:
 
     def _lay_out(self, plane: Plane, job: Job, threads: ThreadPool) -> Layout:
         work, step = self._work, job.step or ()
-        shrunk: list[Panel] = threads.map(
+        shrunk: list[Excerpt] = threads.map(
             lambda box: layouts.shrink(work.recipe, step, read(work.inputs, work.axes, plane, box)),
             layouts.pieces(job, work.axes.channels),
         )
@@ -120,9 +120,9 @@ class _Running:
             assert self._preview is not None
             self._preview(axes.index(axes.coordinates(plane, points)), values)
 
-        panels = [read(work.inputs, axes, *place) for place in places(axes, job, plane)]
+        excerpts = [read(work.inputs, axes, *place) for place in places(axes, job, plane)]
         earlier = [self._done[key] for key in work.plans.needs(plane, job)]
         watch = Watch(self._progress.reporter(job.count / self._total), self._preview and show)
-        done = fill(work.recipe, job, plane, panels, earlier, threads, watch)
+        done = fill(work.recipe, job, plane, excerpts, earlier, threads, watch)
         watch.report(1.0)
         return done

@@ -9,13 +9,13 @@ from dask.task_spec import Alias, List, Task, TaskRef
 
 from ...engine.core.threads import ThreadPool
 from ..axes import Axes, Box, Plane, Region
-from ..chunks import ChunkGrid, Cutouts, Index, Reader
+from ..chunks import ChunkGrid, Cutouts, Index, ChunkReader
 from ..inputs import Input
 from ..job import layouts
 from ..job.fill import fill
 from ..job.outcomes import Filled
 from ..job.uncertainty import error_bars
-from ..job.window import Panel, Recipe, places, read
+from ..job.window import Excerpt, Recipe, places, read
 from ..planning.plan import Job
 from ..planning.plans import JobKey
 from ..work import Work
@@ -45,7 +45,7 @@ class Tasks:
         self._inputs = {role: source._replace(array=None) for role, source in inputs.items()}
         cloned = any(job.step for plan in work.plans.shared.values() for job in plan)
         arrays = {source.array.name: source.array for source in inputs.values()}
-        self.readers = {name: Reader(array, cloned) for name, array in arrays.items()}
+        self.readers = {name: ChunkReader(array, cloned) for name, array in arrays.items()}
         chunks = inputs["image"].array.chunks
         self.grid = ChunkGrid(chunks)
         self._spatial_grid = ChunkGrid([chunks[axis] for axis in work.axes.spatial])
@@ -85,7 +85,7 @@ class Tasks:
         cloned: bool = False,
         shared: Container[Index] = (),
     ) -> Task:
-        """Give the inputs in `roles` as a task's argument, able to read the panels at `where`."""
+        """Give the inputs in `roles` as a task's argument, able to read the excerpts at `where`."""
         inputs = {role: self._inputs[role] for role in roles}
         regions: dict[str, list[Region]] = {self._arrays[role]: [] for role in roles}
         for role, source in inputs.items():
@@ -189,16 +189,16 @@ def _run(memo: Memo, key: Any, workers: int, function: Callable[..., Any], *argu
         return memo.call(key, lambda: function(*arguments, threads))
 
 
-def _panels(inputs: Inputs, axes: Axes, job: Job, plane: Plane) -> list[Panel]:
+def _excerpts(inputs: Inputs, axes: Axes, job: Job, plane: Plane) -> list[Excerpt]:
     return [read(inputs, axes, *place) for place in places(axes, job, plane)]
 
 
-def _shrink(recipe: Recipe, job: Job, place: tuple[Plane, Box], inputs: Inputs) -> Panel:
+def _shrink(recipe: Recipe, job: Job, place: tuple[Plane, Box], inputs: Inputs) -> Excerpt:
     return layouts.shrink(recipe, job.step or (), read(inputs, recipe.axes, *place))
 
 
 def _lay_out(
-    recipe: Recipe, plane: Plane, place: int, job: Job, shrunk: Sequence[Panel], threads: ThreadPool
+    recipe: Recipe, plane: Plane, place: int, job: Job, shrunk: Sequence[Excerpt], threads: ThreadPool
 ) -> Outcomes:
     return Outcomes({place: layouts.lay_out(recipe, job, plane, shrunk, threads)})
 
@@ -216,8 +216,8 @@ def _fill(
     done = {}
     for (place, job), wanted in zip(jobs, picks, strict=True):
         needed = [earlier[number].by_place[other] for number, other in wanted]
-        panels = _panels(inputs, recipe.axes, job, plane)
-        done[place] = fill(recipe, job, plane, panels, needed, threads)
+        excerpts = _excerpts(inputs, recipe.axes, job, plane)
+        done[place] = fill(recipe, job, plane, excerpts, needed, threads)
     if planes := tuple(sorted(skipped_planes(recipe.axes, list(done.values())))):
         warnings.warn(skipped_warning(recipe.axes, planes), stacklevel=1)
     return Outcomes(dict(done))
@@ -233,9 +233,9 @@ def _error_bars(
 ) -> Outcomes:
     bars = Outcomes({})
     for place, job in jobs:
-        panels, filled = _panels(inputs, recipe.axes, job, plane), done.by_place[place]
+        excerpts, filled = _excerpts(inputs, recipe.axes, job, plane), done.by_place[place]
         assert isinstance(filled, Filled)
-        bars.by_place[place] = error_bars(recipe, job, panels, filled, threads)
+        bars.by_place[place] = error_bars(recipe, job, excerpts, filled, threads)
     return bars
 
 
