@@ -127,9 +127,28 @@ def slide(folder: Path, shrink: int) -> None:
         f"{count} holes and a scratch, to zarr": (fill_and_save, image, mask, output),
         "the same, to OME-Zarr with its pyramid": (fill_and_save, image, mask, output, True),
     }
+    costs = []
     for label, run in runs.items():
-        measure(f"{side}² uint16: {label}", *run)
+        costs.append(measure(f"{side}² uint16: {label}", *run))
         shutil.rmtree(output)
+        if len(costs) == 2:
+            compare(*costs, "time at most 2")
+
+
+def plan_movie(frames: int, time_axis: int | None) -> None:
+    """Plan a movie that is never read."""
+    movie = da.zeros((frames, 2048, 2048), dtype=np.uint16, chunks=(1, 2048, 2048))
+    mask = np.zeros(movie.shape[1:], bool)
+    for row, column in ((100, 200), (1000, 1500), (1800, 700)):
+        mask[row : row + 20, column : column + 20] = True
+    solve(movie, mask, time_axis=time_axis)
+
+
+def planning(folder: Path, shrink: int) -> None:
+    """A lazy movie of a terabyte, with three holes."""
+    frames = 2**17 // shrink**2
+    for way, time_axis in (("plane by plane", None), ("along its motion", 0)):
+        measure(f"Planning {frames:,} frames of 2048², {way}", plan_movie, frames, time_axis)
 
 
 def planes(folder: Path, shrink: int) -> None:
@@ -171,7 +190,7 @@ def area(folder: Path, shrink: int) -> None:
     compare(*costs, "time at most 1.5")
 
 
-PARTS = {part.__name__: part for part in (slide, planes, holes, area)}
+PARTS = {part.__name__: part for part in (slide, planning, planes, holes, area)}
 
 
 def main() -> None:

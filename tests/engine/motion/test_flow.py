@@ -16,7 +16,9 @@ def test_a_linear_warp_is_scipys(shape):
     places = np.indices(shape) + np.moveaxis(moves, -1, 0)
     expected = ndi.map_coordinates(image[..., 1], places, order=1, cval=np.nan)
     inside = ~np.isnan(expected)
-    np.testing.assert_allclose(warp(image, moves, cubic=False)[inside, 1], expected[inside], atol=1e-4)
+    np.testing.assert_allclose(
+        warp(image, moves, cubic=False)[inside, 1], expected[inside], atol=1e-4
+    )
 
 
 def test_a_cubic_warp_is_exact_on_a_parabola():
@@ -33,7 +35,9 @@ def test_a_gap_moves_and_does_not_grow():
     np.testing.assert_allclose(moved, image[0, 1:, :-1, 0], rtol=1e-5)
 
 
-@pytest.mark.parametrize(("shape", "move"), [((1, 96, 96), (0, 3.4, -2.2)), ((32, 40, 40), (1.3, -1, 0.6))])
+@pytest.mark.parametrize(
+    ("shape", "move"), [((1, 96, 96), (0, 3.4, -2.2)), ((32, 40, 40), (1.3, -1, 0.6))]
+)
 def test_a_move_is_found_under_a_hole_and_a_change_of_brightness(mottled, shape, move):
     first = mottled(shape).astype(np.float32)
     second = ndi.shift(first, move, mode="grid-wrap") + 10
@@ -42,4 +46,6 @@ def test_a_move_is_found_under_a_hole_and_a_change_of_brightness(mottled, shape,
     found = flow.estimate(*pyramids, flow.Stiffness(cell=8, smoothness=30, warps=3))
     under_the_hole = np.array([[shape[0] // 2, 20, 20]])
     np.testing.assert_allclose(found.at(under_the_hole)[0], move, atol=0.2)
-    np.testing.assert_allclose(found.at(under_the_hole)[0], found.on(shape)[shape[0] // 2, 20, 20], atol=1e-4)
+    np.testing.assert_allclose(
+        found.at(under_the_hole)[0], found.on(shape)[shape[0] // 2, 20, 20], atol=1e-4
+    )

@@ -23,6 +23,6 @@ def disc():
     """Makes a mask with a round hole in its middle."""
 
     def make(shape, radius):
-        return np.square(np.indices(shape).T - np.array(shape) // 2).sum(-1).T <= radius**2
+        return radius**2 >= np.square(np.indices(shape).T - np.array(shape) // 2).sum(-1).T
 
     return make

@@ -78,7 +78,9 @@ class Flow(NamedTuple):
         """Interpolate the moves at some (pixel, 3) points."""
         places = ((points + 0.5) / self.cell - 0.5).T
         along = np.moveaxis(self.moves, -1, 0)
-        return np.transpose([ndi.map_coordinates(a, places, order=1, mode="nearest") for a in along])
+        return np.transpose(
+            [ndi.map_coordinates(a, places, order=1, mode="nearest") for a in along]
+        )
 
     def on(self, shape: Sequence[int], cell: Sequence[int] = (1, 1, 1)) -> np.ndarray:
         """Interpolate the moves, and any further channels, onto a grid of other cells."""

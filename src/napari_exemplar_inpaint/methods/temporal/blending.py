@@ -18,7 +18,7 @@ from .stack import ViewStack
 _SAMPLE = 16384
 
 
-class Blend(NamedTuple):
+class Blended(NamedTuple):
     """A frame as its views predict it; all are (pixel, channel)."""
 
     values: np.ndarray
@@ -28,7 +28,7 @@ class Blend(NamedTuple):
 
 def blend(
     lessons: Sequence[Lesson], stacks: Sequence[ViewStack], patterns: Sequence[np.ndarray]
-) -> list[Blend]:
+) -> list[Blended]:
     """Predict the frames of some stacks, from the views in each pixel's pattern.
 
     The first stack is that of the first lesson, if there is any; with none, the views are plainly
@@ -37,12 +37,15 @@ def blend(
     kinds, which = np.unique(np.concatenate(patterns), return_inverse=True)
     groups = [_groups(part) for part in np.split(which, len(stacks))]
     shape = (3, len(patterns[0]), stacks[0].channels)
-    estimates = [Blend(*np.zeros(shape, np.float32)) for _ in stacks]
+    estimates = [Blended(*np.zeros(shape, np.float32)) for _ in stacks]
     everyone = [*stacks, *(lesson.stack for lesson in lessons[1:])]
     for channel in range(stacks[0].channels):
         shares = dict(zip(everyone, _active_shares(everyone, channel), strict=True))
         bands = {stack: stack.bands(channel) for stack in everyone}
-        found = [regression.measure(each, bands[each.stack], shares[each.stack], channel) for each in lessons]
+        found = [
+            regression.measure(each, bands[each.stack], shares[each.stack], channel)
+            for each in lessons
+        ]
         regimes = found[0] if found else []
         if found and len(stacks) > 1:
             regimes = regression.pooled(found, stacks[0])

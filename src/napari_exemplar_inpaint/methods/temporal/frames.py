@@ -14,7 +14,7 @@ from .detail import missing_detail
 from .morphing import misses_structure, morph
 from .movie import Movie
 from .prediction import Prediction, predict
-from .views import View
+from .views import FrameView
 
 # Where a prediction leaves more than this share of a frame's spread, the rim may know better.
 _WEAK = 0.5
@@ -113,7 +113,7 @@ class _Filler:
             detail[rest] = missing_detail(predicted, example, rest, movie.steps, run.rng)[rest]
         return np.nan_to_num(detail)
 
-    def _origins_in(self, views: list[View], hole: np.ndarray) -> np.ndarray:
+    def _origins_in(self, views: list[FrameView], hole: np.ndarray) -> np.ndarray:
         """Find each pixel in the nearest frame that measured it, or else in one that has it."""
         movie, points = self.movie, np.argwhere(hole)
         origins, best = np.zeros(len(points), np.intp), np.zeros(len(points), np.uint8)

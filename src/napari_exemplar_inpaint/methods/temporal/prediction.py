@@ -8,11 +8,20 @@ from scipy import ndimage as ndi
 from scipy.optimize import nnls
 
 from ...engine.motion.warping import blur
-from .blending import Blend, blend
-from .regression import Lesson
+from .blending import Blended, blend
 from .movie import Movie
+from .regression import Lesson
 from .stack import ViewStack
-from .views import Neighbours, View, as_it_is, choose, look, nearest_unmoved, stand_ins, unmoved
+from .views import (
+    FrameView,
+    Neighbours,
+    as_it_is,
+    choose,
+    look,
+    nearest_unmoved,
+    stand_ins,
+    unmoved,
+)
 
 _FEWEST_TO_LEARN_FROM = 256  # pixels
 _SAMPLE = 8192
@@ -52,7 +61,7 @@ class Example:
 class Prediction(NamedTuple):
     predicted: Predicted
     example: Example
-    views: list[View]
+    views: list[FrameView]
 
 
 def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
@@ -66,7 +75,11 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
     models: list[tuple[int, Neighbours]] = []
     if frame not in movie.solid or np.count_nonzero(movie.measured[frame]) < _FEWEST_TO_LEARN_FROM:
         choice, models = _models_of_lost(movie, frame, choice)
-    views = _views(movie, frame, choice) if models else look(movie, frame, choice) + unmoved(movie, frame, hole)
+    views = (
+        _views(movie, frame, choice)
+        if models
+        else look(movie, frame, choice) + unmoved(movie, frame, hole)
+    )
     own = ViewStack(views, movie.steps)
     like = [_views(movie, *model, blind=True) for model in models]
     others = [ViewStack(each, movie.steps) for each in like]
@@ -98,7 +111,12 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
 
 
 def _usual_change(
-    movie: Movie, model: int, like: list[View], views: list[View], valid: np.ndarray, hole: np.ndarray
+    movie: Movie,
+    model: int,
+    like: list[FrameView],
+    views: list[FrameView],
+    valid: np.ndarray,
+    hole: np.ndarray,
 ) -> float | None:
     """Say how much a hole should differ from its neighbours.
 
@@ -113,14 +131,14 @@ def _usual_change(
     return change * here / there if here and there else change
 
 
-def _still_telling(estimate: Blend, stack: ViewStack, patterns: np.ndarray) -> np.ndarray:
+def _still_telling(estimate: Blended, stack: ViewStack, patterns: np.ndarray) -> np.ndarray:
     """Find the pixels that were seen a moment ago, or whose scene has changed little since."""
     recent = sum(1 << k for k, lag in enumerate(stack.lags) if abs(lag) <= _RECENT)
     unchanged = estimate.unexplained.min(axis=1) < _CHANGED
     return stack.seen(patterns & recent) | unchanged.reshape(stack.shape)
 
 
-def _views(movie: Movie, frame: int, choice: Neighbours, blind: bool = False) -> list[View]:
+def _views(movie: Movie, frame: int, choice: Neighbours, blind: bool = False) -> list[FrameView]:
     """Give the views of a lost frame, or the like views of a frame that stands in for it."""
     still = [as_it_is(movie, frame, side[0]) for side in choice if side]
     return look(movie, frame, choice, blind) + still
@@ -166,7 +184,7 @@ def _patterns(stack: ViewStack, hole: np.ndarray) -> np.ndarray:
 
 
 def _guess_missed(
-    views: list[View], values: np.ndarray, seen: np.ndarray
+    views: list[FrameView], values: np.ndarray, seen: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """With nothing measured to compare with, take how far a view is from the blend of them all."""
     missed = views[0].image - values
@@ -174,7 +192,7 @@ def _guess_missed(
 
 
 def _local_errors(
-    estimates: list[Blend], stacks: list[ViewStack], missed: np.ndarray, valid: np.ndarray
+    estimates: list[Blended], stacks: list[ViewStack], missed: np.ndarray, valid: np.ndarray
 ) -> list[np.ndarray]:
     """Let the error vary over each frame as it does over the first, where it is `valid`.
 

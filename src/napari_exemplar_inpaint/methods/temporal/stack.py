@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...engine.motion.warping import blur, spread
-from .views import View
+from .views import FrameView
 
 BLURS = (0.7, 1.5, 3.0, 6.0)
 """The bands of detail lie between these blurs, in pixels."""
@@ -29,14 +29,14 @@ class ViewStack:
         Per band, the pixels that make one independent sample.
     """
 
-    def __init__(self, views: Sequence[View], steps: np.ndarray) -> None:
+    def __init__(self, views: Sequence[FrameView], steps: np.ndarray) -> None:
         self.lags, self.steps = [view.lag for view in views], steps
         self.shape, self.channels = views[0].image.shape[:3], views[0].image.shape[3]
         long = np.array(steps)[np.greater(self.shape, 1)]
         widths = 2 * math.sqrt(math.pi) * np.array([0, *BLURS])[:, None] / long
         self.areas = np.maximum(widths, 1).prod(axis=1)
         has = [~np.isnan(view.image[..., 0]).reshape(-1) for view in views]
-        self.count: np.ndarray = np.sum(has, axis=0, dtype=np.uint8)
+        self.count: np.ndarray = np.add.reduce(has, dtype=np.uint8)
         self.available = np.zeros(len(self.count), np.int32)
         for k, each in enumerate(has):
             self.available |= each.astype(np.int32) << k
@@ -82,7 +82,9 @@ class ViewStack:
     def plain(self, channel: int) -> np.ndarray:
         """Interpolate one channel between the nearest views, less its mean."""
         weights = self.plain_weights(self.following).astype(np.float32)
-        return np.sum([weights[k] * self._images[k][:, channel] for k in np.flatnonzero(weights)], 0)
+        return np.sum(
+            [weights[k] * self._images[k][:, channel] for k in np.flatnonzero(weights)], 0
+        )
 
     def mirror(self) -> np.ndarray | None:
         """Give the view that each would be if time ran backwards, if each has one."""

@@ -17,7 +17,7 @@ _MOST_A_SIDE = 12
 _MOST = 0.9  # of a hole, for a frame to count as having seen it
 
 
-class View(NamedTuple):
+class FrameView(NamedTuple):
     """Another frame, laid over the one to fill."""
 
     frame: int
@@ -59,7 +59,7 @@ def _choose_side(movie: Movie, frame: int, points: np.ndarray, direction: int) -
     return side
 
 
-def unmoved(movie: Movie, frame: int, hole: np.ndarray) -> list[View]:
+def unmoved(movie: Movie, frame: int, hole: np.ndarray) -> list[FrameView]:
     """Give frames as they are, since a background or a camera's fixed pattern doesn't move.
 
     They are the nearest on each side that cover the hole, and the mean of any others.
@@ -71,13 +71,15 @@ def unmoved(movie: Movie, frame: int, hole: np.ndarray) -> list[View]:
     after = [k for k in range(frame + 1, len(covers)) if covers[k]]
     views = [as_it_is(movie, frame, k) for k in before[-1:] + after[:1]]
     if rest := before[:-1] + after[1:]:
-        count = np.sum([movie.known[k] for k in rest], axis=0, dtype=np.float32)[..., None]
+        count = np.sum([movie.known[k][..., None] for k in rest], axis=0, dtype=np.float32)
         total = np.sum([movie.values[k] for k in rest], axis=0)
-        views.append(View(rest[0], 0, None, total / np.where(count > 0, count, np.float32(np.nan))))
+        views.append(
+            FrameView(rest[0], 0, None, total / np.where(count > 0, count, np.float32(np.nan)))
+        )
     return views
 
 
-def look(movie: Movie, frame: int, choice: Neighbours, blind: bool = False) -> list[View]:
+def look(movie: Movie, frame: int, choice: Neighbours, blind: bool = False) -> list[FrameView]:
     """Warp the chosen frames, in the order given."""
     tracks: dict[int, Flow] = {}
     for direction, side in zip((-1, 1), choice, strict=True):
@@ -95,16 +97,16 @@ def look(movie: Movie, frame: int, choice: Neighbours, blind: bool = False) -> l
             # Further off than twice these two frames, the fine motion is no longer known.
             lag = min(max(lags[other], 2 * lags[a]), 2 * lags[b])
             moves[other] = moves[other] + np.float32(lag / (lags[b] - lags[a])) * fine
-    return [View(k, lags[k], moves[k], warp(movie.image(k), moves[k])) for k in chosen]
+    return [FrameView(k, lags[k], moves[k], warp(movie.image(k), moves[k])) for k in chosen]
 
 
-def nearest_unmoved(views: Sequence[View]) -> list[np.ndarray]:
+def nearest_unmoved(views: Sequence[FrameView]) -> list[np.ndarray]:
     """Pick the images of the nearest frame on each side, as they are."""
     return [view.image for view in views if view.moves is None and view.lag]
 
 
-def as_it_is(movie: Movie, frame: int, other: int) -> View:
-    return View(other, movie.times[other] - movie.times[frame], None, movie.image(other))
+def as_it_is(movie: Movie, frame: int, other: int) -> FrameView:
+    return FrameView(other, movie.times[other] - movie.times[frame], None, movie.image(other))
 
 
 def _fine_flow(

@@ -9,7 +9,7 @@ from dask.task_spec import Alias, List, Task, TaskRef
 
 from ...engine.core.threads import ThreadPool
 from ..axes import Axes, Box, Plane, Region
-from ..chunks import ChunkGrid, Cutouts, Index, ChunkReader
+from ..chunks import ChunkGrid, ChunkReader, Cutouts, Index
 from ..inputs import Input
 from ..job import layouts
 from ..job.fill import fill
@@ -198,7 +198,12 @@ def _shrink(recipe: Recipe, job: Job, place: tuple[Plane, Box], inputs: Inputs) 
 
 
 def _lay_out(
-    recipe: Recipe, plane: Plane, place: int, job: Job, shrunk: Sequence[Excerpt], threads: ThreadPool
+    recipe: Recipe,
+    plane: Plane,
+    place: int,
+    job: Job,
+    shrunk: Sequence[Excerpt],
+    threads: ThreadPool,
 ) -> Outcomes:
     return Outcomes({place: layouts.lay_out(recipe, job, plane, shrunk, threads)})
 
