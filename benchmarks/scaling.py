@@ -101,20 +101,22 @@ def _tenfold(what: str, call: Callable[[int], Callable[[], object]]) -> None:
 
 
 def tenfold() -> None:
-    image, frames, dust = texture(2048)[0], texture(128, 160), disc(128, 10)
+    image, frames, dust = texture(2048)[0], texture(128, 330), disc(128, 10)
     fill = partial(partial, inpaint, workers=1)
     _tenfold("hole's area", lambda n: fill(image, disc(2048, 60 * n**0.5)))
     _tenfold("planes", lambda n: fill(frames[: 16 * n], dust))
-    _tenfold("frames of a movie", lambda n: fill(frames[: 16 * n], dust, time_axis=0))
+    _tenfold("frames of a movie", lambda n: fill(frames[: 33 * n], dust, time_axis=0))
     _tenfold("channels", lambda n: fill(frames[: 3 * n], disc(128, 20), channel_axis=0))
 
 
 def budget() -> None:
-    """The result is a copy of the image and the filled values; all beyond that is one job's."""
-    image, mask = texture(700, 200), disc(700, 200)
-    peak = mebibytes(partial(solve, image, mask, channel_axis=0, workers=1))
-    job = peak - image[:, mask].nbytes / 2**20
-    row("A 400-pixel hole in 200 channels", job, "A job's budget", JOB_BYTES / 2**20, "MiB", 1)
+    """Fill the largest hole that one job takes, and one that needs tiles."""
+    image = texture(400, 200)
+    for how, radius in (("one job", 48), ("tiles", 70)):
+        peak = mebibytes(partial(inpaint, image, disc(400, radius), channel_axis=0, workers=1))
+        row(
+            f"A hole in 200 channels, as {how}", peak, "A job's budget", JOB_BYTES / 2**20, "MiB", 1
+        )
 
 
 PARTS = {part.__name__: part for part in (overhead, hot, shared, tenfold, budget)}

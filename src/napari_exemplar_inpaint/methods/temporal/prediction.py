@@ -57,6 +57,15 @@ class Example:
     valid: np.ndarray
     change: float | None  # how much the hole should differ from its neighbours, if it is known
 
+    def turned(self) -> "Example":
+        """Reverse every spatial axis, which keeps the direction of the grain."""
+        own = self.predicted
+        values, seen, error, missed, valid = (
+            np.ascontiguousarray(each[::-1, ::-1, ::-1])
+            for each in (own.values, own.seen, own.error, self.missed, self.valid)
+        )
+        return Example(Predicted(values, seen, error), missed, valid, self.change)
+
 
 class Prediction(NamedTuple):
     predicted: Predicted
@@ -105,9 +114,11 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
         missed, valid = _guess_missed(views, values[-1], seen[-1])
     errors = _local_errors(estimates, stacks, missed, valid)
     predicted = list(map(Predicted, values, seen, errors))
-    return Prediction(
-        predicted[-1], Example(predicted[0], missed / errors[0], valid, change), views
-    )
+    example = Example(predicted[0], missed / errors[0], valid, change)
+    if any(view.frame == model for view in views):
+        # Its noise is in the prediction already, and each place would find itself and double it.
+        example = example.turned()
+    return Prediction(predicted[-1], example, views)
 
 
 def _usual_change(

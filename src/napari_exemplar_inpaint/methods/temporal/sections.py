@@ -48,9 +48,11 @@ class _Sections(NamedTuple):
 
 def _sections(scene: Scene) -> _Sections | None:
     """Find the parts of a hole that are wide and flat across the volume's coarsest axis."""
+    if min(scene.shape) == 1 or scene.layout is not None:
+        return None
     axis = int(np.argmax(scene.steps))
     sides = [n for k, n in enumerate(scene.shape) if k != axis]
-    if len(scene.axes) < 3 or min(sides) < _SMALLEST_SECTION or scene.layout is not None:
+    if min(sides) < _SMALLEST_SECTION:
         return None
     half = _HALF_THICKNESS_IF_APART if scene.steps[axis] >= _APART else _HALF_THICKNESS
     across = [half * (k == axis) for k in range(3)]

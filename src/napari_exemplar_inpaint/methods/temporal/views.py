@@ -42,7 +42,8 @@ def choose(movie: Movie, frame: int, hole: np.ndarray) -> Neighbours:
 
 def _choose_side(movie: Movie, frame: int, points: np.ndarray, direction: int) -> list[int]:
     side: list[int] = []
-    unseen = np.ones(len(points), bool)
+    unseen, index = np.ones(len(points), bool), tuple(points.T)
+    filled = [k for k, known in enumerate(movie.known) if known[index].mean() > _MOST]
     for other, track in movie.tracks(frame, direction, blind=False):
         ends = nearest(points, track.at(points), movie.shape)
         seen = (ends >= 0) & movie.known[other].reshape(-1)[ends]
@@ -51,6 +52,8 @@ def _choose_side(movie: Movie, frame: int, points: np.ndarray, direction: int) -
         if not unseen.any():
             if seen.mean() > _MOST:  # a second look averages the noise
                 return [*side, other]
+            if not any((k - other) * direction > 0 for k in filled):
+                break
         elif (seen & unseen).any():
             side.append(other)
             unseen &= ~seen
