@@ -51,6 +51,11 @@ def test_a_dot_is_found(pen, centre):
     assert_covers(masks.from_ink(image + ink[..., None] * np.subtract(pen, image)), ink)
 
 
+def test_pale_ink_that_lies_wholly_on_tissue():
+    image, ink = slide("blue", 0.2)
+    assert masks.from_ink(image[:, 140:])[ink[:, 140:] > 0.03].mean() > 0.95
+
+
 def test_a_stroke_is_followed_as_it_runs_dry():
     y, x = np.indices((90, 900))
     ink = ndimage.gaussian_filter(1.0 * (abs(y - 45) < 6), 1.5) * np.maximum(np.exp(-x / 60), 0.06)

@@ -15,6 +15,7 @@ from skimage import measure
 from .colours import GLASS, SAME_COLOUR, Excess, beyond_stains, beyond_tissue, is_smooth
 from .patches import SolidPatch, cuts
 
+_MOST = 0.5  # of a colour: pens draw that much of theirs in strokes, and tissue less
 _EVEN = 0.7  # a pen keeps its width: its mean is at least this share of its greatest
 _UNIFORM = 0.7  # and lays an even film: its lower quartile is this share of its upper
 _UNMIXABLE = 0.14  # the sine of the angle between an ink and all mixtures of a slide's stains
@@ -61,7 +62,7 @@ def _unlike_stains(slide: _Slide, sensitivity: float, size: int) -> Iterator[Sol
         for cut in cuts(strength * sensitivity, 1, size):
             is_far = cut.level > 1.9  # pale blue nuclei pass the lower levels too
             strokes = [patch for patch in cut.patches if patch.is_stroke]
-            if cut.share_of(strokes) < 0.5:  # fibres in a trichrome stain are long too
+            if cut.share_of(strokes) < _MOST:  # fibres in a trichrome stain are long too
                 strokes = [patch for patch in strokes if patch.evenness > _EVEN]
             yield from strokes
             for patch in cut.patches:
@@ -76,12 +77,13 @@ def _unlike_stains(slide: _Slide, sensitivity: float, size: int) -> Iterator[Sol
 def _unlike_tissue(slide: _Slide, sensitivity: float, size: int) -> Iterator[SolidPatch]:
     for excess in beyond_tissue(ndimage.uniform_filter(slide.density, (1, 3, 3))):
         for cut in cuts(excess.ink, excess.limit / sensitivity, size):
-            is_plain = cut.level * sensitivity > _PLAIN
-            for patch in cut.patches:
-                if patch.is_stroke and patch.evenness > _EVEN:
-                    if is_plain or _is_foreign(patch, slide, excess):
-                        yield patch
-                elif cut.is_all_in_patches and patch.is_dot_or_dash:
+            strokes = [patch for patch in cut.patches if patch.is_stroke]
+            are_plain = cut.level * sensitivity > _PLAIN or cut.share_of(strokes) > _MOST
+            for patch in strokes:
+                if patch.evenness > _EVEN and (are_plain or _is_foreign(patch, slide, excess)):
+                    yield patch
+            for patch in cut.patches if cut.is_all_in_patches else ():
+                if patch.is_dot_or_dash:
                     # Dye on a tissue's margin is foreign too, but it lies in grains.
                     thin, usual = np.quantile(excess.ink[patch.box][patch.pixels], (0.25, 0.75))
                     if thin > _UNIFORM * usual and _is_foreign(patch, slide, excess):

@@ -200,7 +200,7 @@ def _mark(survey: _Survey, read: PlaneReader, box: Region) -> np.ndarray:
     )
     ink = (density[:, edge[0], edge[1]] * marks.weights[labels[edge]].T).sum(axis=0)
     inside[edge] = ink > marks.limit[rows[edge[0]], columns[edge[1]]]
-    return dilated(inside, max(MARGIN, scale // 2))[within(box, outer)]
+    return dilated(inside, max(MARGIN, scale))[within(box, outer)]
 
 
 FINDER = Finder(
