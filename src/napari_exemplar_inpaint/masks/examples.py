@@ -30,7 +30,7 @@ _TILE = 512
 _MARGIN = 24  # the reach of the widest blur, and the rim
 _RIM = 3  # pixels around a blemish, which need only half the votes
 _TILES_PER_LABEL, _PIXELS_PER_LABEL = 24, 4000  # more barely change the forest
-_TREES, _SCOUTS = 48, 8  # where the first few trees all agree, the others aren't asked
+_TREES, _SCOUTS = 32, 6  # where the first few trees all agree, the others aren't asked
 
 _CONFIDENCE = Setting(
     "float",
