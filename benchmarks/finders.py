@@ -81,21 +81,24 @@ def rays(paths: Paths) -> None:
 
 
 def stars(paths: Paths) -> None:
-    """Measure each star whose core no ray crosses, within 4 pixels and above the sky around it."""
+    """Measure the 50 brightest stars and knots within 4 pixels, above the sky around them."""
     clean, hit = blemishes.galaxy(paths.data)
-    uncrossed = ndi.distance_transform_edt(clean == hit) > 2
+    to_ray = ndi.distance_transform_edt(clean == hit)
+    groups = {"no ray within 4 pixels": to_ray > 4, "no ray within 2 pixels": to_ray > 2}
     is_star = clean - ndi.median_filter(clean, 15) > 20 * blemishes.noise(clean)
     y, x = np.indices(clean.shape)
     rows = []
     for name, find in RAY_FINDERS.items():
-        fill, errors = inpaint(hit, find(hit, blemishes.noise(hit))), []
-        for peak in brightest(clean, uncrossed & is_star, 50):
-            radius = np.hypot(y - y.flat[peak], x - x.flat[peak])
-            star, sky = radius <= 4, np.median(clean[(radius > 7) & (radius <= 10)])
-            errors.append(abs((fill - sky)[star].sum() / (clean - sky)[star].sum() - 1))
-        kept, left = sum(error < 0.05 for error in errors), np.abs(fill - clean)[clean != hit]
-        rows.append([name, f"{kept} of {len(errors)}", f"{max(errors):.1%}", f"{left.mean():.1f}"])
-    heading = ["Mask", "Stars within 5% of their flux", "Worst", "Mean error under the rays"]
+        fill = inpaint(hit, find(hit, blemishes.noise(hit)))
+        rows.append([name, f"{np.abs(fill - clean)[clean != hit].mean():.1f}"])
+        for uncrossed in groups.values():
+            ratios = []
+            for peak in brightest(clean, uncrossed & is_star, 50):
+                radius = np.hypot(y - y.flat[peak], x - x.flat[peak])
+                star, sky = radius <= 4, np.median(clean[(radius > 7) & (radius <= 10)])
+                ratios.append((fill - sky)[star].sum() / (clean - sky)[star].sum())
+            rows[-1].append(f"{sum(abs(ratio - 1) < 0.05 for ratio in ratios)} of {len(ratios)}")
+    heading = ["Mask", "Mean error under the rays", *(f"Flux within 5%, {g}" for g in groups)]
     table("Stars after the default fill", heading, rows)
 
 
