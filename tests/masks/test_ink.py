@@ -113,7 +113,8 @@ def test_a_large_slide_is_read_again_only_near_ink(monkeypatch):
     found, expected = masks.from_ink(lazy), masks.from_ink(image)
     assert not reads
     assert_array_equal(found.compute(), expected)
-    assert reads.count((0, 0)) == 1
+    assert_array_equal(found[:120, :120].compute(), expected[:120, :120])
+    assert reads.count((0, 0)) == 1  # the survey is not repeated
     assert expected[ink > 0.03].mean() > 0.99
     assert expected[~ndimage.maximum_filter(ink > 0.03, 25)].mean() < 0.002
     reads.clear()

@@ -22,6 +22,7 @@ from .shared.survey import (
     later,
     mark_tiles,
     plane_by_plane,
+    remembered,
     summaries,
 )
 
@@ -81,7 +82,7 @@ def from_examples(
     painted = _painted_tiles(labels, channels.shape[1:-2])
     labels = np.broadcast_to(labels, channels.shape[1:])
     # Bound beforehand, since dask would take arrays among the arguments for its own to compute.
-    classifier = later(channels, _Training(channels, labels, painted).run)
+    classifier = remembered(later(channels, _Training(channels, labels, painted).run))
     grid = grid_of(channels.shape[-2:], _TILE)
 
     def find(plane: Array, plane_labels: Array) -> Array:

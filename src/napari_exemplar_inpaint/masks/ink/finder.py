@@ -20,6 +20,7 @@ from ..shared.survey import (
     later,
     mark_tiles,
     plane_by_plane,
+    remembered,
     summaries,
 )
 from .cores import ink_cores
@@ -100,7 +101,9 @@ def from_ink(
         one pass over the whole image.
     """
     find = partial(_find, sensitivity=_SENSITIVITY.check(sensitivity), size=_SIZE.check(size))
-    return plane_by_plane(find, *_levels(image, overview, channel_axis))
+    planes, small = _levels(image, overview, channel_axis)
+    # The surveys of a long stack would fill the memory.
+    return plane_by_plane(partial(find, remember=math.prod(planes.shape[1:-2]) <= 8), planes, small)
 
 
 def _levels(
@@ -119,11 +122,12 @@ def _levels(
     return planes, small
 
 
-def _find(plane: Array, small: Array, sensitivity: float, size: int) -> Array:
+def _find(plane: Array, small: Array, sensitivity: float, size: int, remember: bool) -> Array:
     coarse = _coarse(small)
     if isinstance(plane, np.ndarray):
         (coarse,) = dask.compute(coarse)
     survey = later(plane, _survey, coarse, plane.shape[1:], sensitivity, size)
+    survey = remembered(survey) if remember else survey
     return mark_tiles(plane, grid_of(plane.shape[1:], _TILE), survey, _mark)
 
 

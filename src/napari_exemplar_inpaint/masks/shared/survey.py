@@ -11,6 +11,8 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.array.core import slices_from_chunks
+from dask.delayed import Delayed
+from dask.utils import SerializableLock
 
 from ...arrays import Array
 
@@ -51,6 +53,25 @@ def summaries(plane: Array, grid: TileGrid, summarise: Callable[[np.ndarray], An
 def later(plane: Array, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a function now, or when needed if the plane is lazy."""
     return (dask.delayed(function) if isinstance(plane, da.Array) else function)(*arguments)
+
+
+def remembered(survey: Any) -> Any:
+    """Make a delayed survey run once, however often parts of the mask are computed."""
+    if not isinstance(survey, Delayed):
+        return survey
+    return dask.delayed(_Once(survey).get, name=f"once-{survey.key}")()
+
+
+class _Once:
+    def __init__(self, survey: Delayed) -> None:
+        self._survey, self._lock = survey, SerializableLock()
+        self._result: Any = None
+
+    def get(self) -> Any:
+        with self._lock:
+            if self._result is None:
+                self._result = self._survey.compute(scheduler="threads")
+        return self._result
 
 
 def mark_tiles(
