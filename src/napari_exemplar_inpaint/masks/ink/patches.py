@@ -87,7 +87,7 @@ def cuts(strength: np.ndarray, lowest: float, size: int) -> Iterator[Cut]:
     level, highest = lowest, solid.max()
     while _DECISIVE * level < highest:
         patches = list(_sharp_patches(strength, solid > level, level, size))
-        yield Cut(level, patches, np.count_nonzero(_inner(strength) > level))
+        yield Cut(level, patches, int((_inner(strength) > level).sum()))
         level *= 2**0.5
 
 
