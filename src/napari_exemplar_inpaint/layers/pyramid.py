@@ -65,7 +65,7 @@ def inside(coordinates: np.ndarray, box: Slices) -> np.ndarray:
     return np.asarray(((coordinates >= start) & (coordinates < stop)).all(axis=1))
 
 
-class Level:
+class LayerLevel:
     """A coarse level in which the pixels over the fill are means of the next finer level.
 
     The others stay as the file has them. Only the changed pixels are remembered.

@@ -136,6 +136,23 @@ def test_detector_counts_open_as_an_image_and_lazily_when_large(tmp_path, monkey
         assert_array_equal(file["entry/data"], result.data)
 
 
+def test_a_slide_opens_lazily_and_comes_back_as_a_pyramid(tmp_path, monkeypatch):
+    monkeypatch.setattr(image_file, "LAZY_BYTES", 10)
+    slide = np.random.default_rng(0).integers(100, 200, (160, 192, 3), np.uint8)
+    with tifffile.TiffWriter(tmp_path / "slide.ome.tif") as file:
+        file.write(slide, subifds=1, tile=(32, 32), photometric="rgb")
+        file.write(slide[::2, ::2], subfiletype=1, tile=(32, 32), photometric="rgb")
+    (image,) = opened(tmp_path / "slide.ome.tif")
+    assert image.rgb and image.multiscale and isinstance(image.data[0], da.Array)
+    hole = np.kron(HOLE, np.ones((4, 4), bool))
+    result = inpaint_layers(image, hole)[0]
+    save_result(result, tmp_path / "clean.ome.tif")
+    again, *_, mask = opened(tmp_path / "clean.ome.tif")
+    assert again.multiscale and mask.multiscale
+    assert_array_equal(again.data[0], result.data[0])
+    assert_array_equal(mask.data[0], hole)
+
+
 @pytest.mark.parametrize(("peak", "top"), [(600_000, 199), (300, 300)])
 def test_a_few_bright_pixels_do_not_make_an_image_open_black(tmp_path, peak, top):
     counts = noise(dtype="i4")

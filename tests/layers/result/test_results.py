@@ -277,3 +277,20 @@ def test_limits_that_the_removed_pixels_had_set_are_narrowed(limits, changed):
     low, high = inpaint_layers(image, hole(48, 56))[0].contrast_limits
     assert low == image.contrast_limits[0]
     assert 3000 < high < 4000 if changed else high == 9000
+
+
+@pytest.mark.parametrize(
+    ("named", "options", "time_axis"),
+    [
+        ({"axis_labels": ("t", "y", "x")}, {}, 0),
+        ({"units": ("s", "um", "um")}, {}, 0),
+        ({"axis_labels": ("z", "y", "x")}, {}, None),
+        ({"axis_labels": ("t", "y", "x")}, {"time_axis": None}, None),
+        ({"axis_labels": ("t", "y", "x")}, {"stack_axes": 0}, None),
+    ],
+)
+def test_the_time_axis_is_the_layers_unless_the_call_says_otherwise(named, options, time_axis):
+    data = np.random.default_rng(0).integers(100, 200, (3, 32, 32), np.uint16)
+    mask = np.pad(np.ones((4, 4), bool), 14)
+    result = inpaint_layers(Image(data, **named), mask, **options)[0]
+    assert_array_equal(result.data, inpaint(data, mask, time_axis=time_axis))

@@ -18,6 +18,14 @@ def widget(viewer):
     return widget
 
 
+@pytest.fixture
+def bare(qtbot):
+    """The widget on a viewer without a canvas, which is quicker."""
+    viewer = ViewerModel()
+    qtbot.addWidget(widget := MaskWidget(viewer))
+    return viewer, widget
+
+
 def press(qtbot, widget, kind=None, **values):
     widget.kind.value = kind or widget.kind.value
     for name, value in values.items():
@@ -27,7 +35,8 @@ def press(qtbot, widget, kind=None, **values):
     return widget.runner.message.text()
 
 
-def test_each_kind_marks_its_own_blemish(viewer, qtbot, widget):
+def test_each_kind_marks_its_own_blemish(qtbot, bare):
+    viewer, widget = bare
     data = np.random.default_rng(0).normal(1000, 10, (9, 60, 70)).astype("i4")
     hot, gap, dust = np.zeros((3, *data.shape), bool)
     hot[2, 10, 10] = gap[4, 50:, :] = dust[:, 28:33, 40:45] = True
@@ -53,19 +62,17 @@ def test_each_kind_marks_its_own_blemish(viewer, qtbot, widget):
         (samples.dusty_movie, "Dust in a time-lapse", masks.from_static_dust),
     ],
 )
-def test_the_samples_blemishes_are_found_as_by_the_function(qtbot, sample, kind, find):
-    ((data, options, _),), viewer = sample(), ViewerModel()
+def test_the_samples_blemishes_are_found_as_by_the_function(qtbot, bare, sample, kind, find):
+    ((data, options, _),), (viewer, widget) = sample(), bare
     viewer.add_image(data, **options)
-    qtbot.addWidget(widget := MaskWidget(viewer))
     assert press(qtbot, widget, kind).startswith("Marked")
     assert_array_equal(viewer.layers[1].data, find(data))
 
 
-def test_a_hint_names_the_control_and_a_value_that_finds_it(qtbot):
-    data, viewer = np.random.default_rng(0).normal(1000, 10, (60, 70)), ViewerModel()
+def test_a_hint_names_the_control_and_a_value_that_finds_it(qtbot, bare):
+    data, (viewer, widget) = np.random.default_rng(0).normal(1000, 10, (60, 70)), bare
     data[20, 30] += 200
     viewer.add_image(data)
-    qtbot.addWidget(widget := MaskWidget(viewer))
     said = press(qtbot, widget, sigmas=100)
     assert "(20, 30)" in said
     press(qtbot, widget, sigmas=float(said.rpartition("Stands out (σ): ")[2].rstrip(".")))
@@ -87,7 +94,8 @@ def test_a_mask_is_replaced_until_it_is_painted_on(viewer, qtbot, mouse, widget)
     assert [layer.data[30, 30] for layer in viewer.layers[1:]] == [1, 0]
 
 
-def test_messages(viewer, qtbot, widget):
+def test_messages(qtbot, bare):
+    viewer, widget = bare
     assert press(qtbot, widget).startswith("Open an image first")
     viewer.add_image(np.ones((20, 20)))
     assert press(qtbot, widget).startswith("Nothing was found.")

@@ -43,8 +43,9 @@ def inpaint_layers(
         A Labels, Shapes, Points or Image layer of any scale and offset, or an array. None means
         the pixels that are NaN, infinite or `nodata`.
     **options
-        Those of `solve`. `channel_axis` defaults to the layer's RGB axis, `spacing` to its scale,
-        and `source` may be a layer. In addition:
+        Those of `solve`. `channel_axis` defaults to the layer's RGB axis, `spacing` to its scale
+        and, unless `stack_axes` or `plane` is given, `time_axis` to the axis that it names as time.
+        `source` may be a layer. In addition:
 
         parameters : dict
             Values for the method's fields. An array field takes a layer, such as

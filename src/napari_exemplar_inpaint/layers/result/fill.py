@@ -16,7 +16,7 @@ from ..channels import as_channels, common_name, joined
 from ..files.source import look_of
 from ..masks.geometry import Slices, box_shape
 from ..masks.rasters import read
-from ..pyramid import Finer, Level, as_box, bounds, rescaled
+from ..pyramid import Finer, LayerLevel, as_box, bounds, rescaled
 from .pixels import PixelReader
 from .request import LayerRequest, request_from
 from .uncertainty import UncertaintyReader
@@ -83,11 +83,11 @@ class LayerFill:
         self.spatial_axes = self.pixels.spatial_axes
         self.arrows_region: Slices | None = None  # where the viewer last drew a lazy run's arrows
 
-        self.levels: list[Level] = []
+        self.levels: list[LayerLevel] = []
         finer: Finer = self._finest
         shape, changed = self.shape, self.pixels.boxes
         for data in coarser:
-            finer = level = Level(data, finer, shape, changed)
+            finer = level = LayerLevel(data, finer, shape, changed)
             shape, changed = level.shape, level.boxes
             self.levels.append(level)
         self.data = [solution.image, *(level.array() for level in self.levels)]
@@ -125,7 +125,7 @@ class LayerFill:
             level.changes(tile)
         progress(1.0)
 
-    def _tiles(self, region: Slices) -> list[tuple[Level, tuple[int, ...]]]:
+    def _tiles(self, region: Slices) -> list[tuple[LayerLevel, tuple[int, ...]]]:
         found = []
         for level in self.levels:
             rows = rescaled(bounds(region), self.shape, level.shape)

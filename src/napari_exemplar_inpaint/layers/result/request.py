@@ -13,6 +13,7 @@ from ...holes import pixels_to_fill
 from .. import inputs
 from ..channels import as_channels, channel_axis_of, joined
 from ..masks.making import finder_record
+from ..sliders import time_axis_of
 
 FORMAT_VERSION = 1  # of the record's part about layers
 
@@ -66,6 +67,8 @@ def request_from(
         raise ValueError("A list of layers is the channels; leave channel_axis out.")
     if planes and options.get("stack_axes") is None and options.get("time_axis") is None:
         options["stack_axes"] = tuple(planes[0])
+    if "time_axis" not in options and options.get("stack_axes") is None:  # None is a choice
+        options["time_axis"] = _own_time_axis(first, data, options["channel_axis"])
 
     holes = mask
     if isinstance(mask, Layer):
@@ -104,6 +107,14 @@ def request_from(
 def names_of(channels: Sequence[Layer]) -> str | list[str]:
     """Stand in for an image's layer, or for its channels' layers, in the record."""
     return [layer.name for layer in channels] if len(channels) > 1 else channels[0].name
+
+
+def _own_time_axis(layer: Image, data: Array, channel_axis: int | None) -> int | None:
+    """Return the axis that a layer names as time, if it has several frames and no other role."""
+    axis = time_axis_of(layer)
+    if axis is None or data.shape[axis] == 1 or channel_axis in (axis, axis - data.ndim):
+        return None
+    return axis
 
 
 def _round_axes(data: Array, layer: Image, options: Mapping[str, Any]) -> list[int] | None:

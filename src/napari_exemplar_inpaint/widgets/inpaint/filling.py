@@ -20,7 +20,7 @@ from ..shared.runner import Runner, Task
 from ..shared.warming import methods_run
 from .browsing import Browser
 from .outcome import require_pixels, summary
-from .preview import Preview
+from .preview import FillPreview
 
 
 class Filling:
@@ -45,7 +45,7 @@ class Filling:
         self._viewer, self._runner, self._browser = viewer, runner, browser
         self._overlays, self._shown = overlays, shown
         self._inputs: list[Any] = []
-        self._preview: Preview | None = None
+        self._preview: FillPreview | None = None
         runner.busy_changed.connect(self._on_busy)
 
     def reads(self, layer: Layer) -> bool:
@@ -62,7 +62,7 @@ class Filling:
             k for k in dict.fromkeys([*self._overlays, *earlier]) if k not in ("result", "outline")
         ]
         self._inputs = [*channels, *arguments.values(), *arguments["parameters"].values()]
-        preview = Preview(viewer, channels)
+        preview = FillPreview(viewer, channels)
 
         def work(task: Task) -> str:
             receive = partial(preview.receive, task)
@@ -78,7 +78,7 @@ class Filling:
         self._runner.start(work, self._runner.say, filling(arguments["method"]))
         self._preview = preview
 
-    def _show(self, layers: list[Layer], preview: Preview) -> Iterator[None]:
+    def _show(self, layers: list[Layer], preview: FillPreview) -> Iterator[None]:
         """Pause after each layer that is added, so that the window can be drawn."""
         viewer, fill = self._viewer, fill_of(layers[0])
         self._inputs = []

@@ -18,7 +18,7 @@ from ..shared.runner import Task
 _PAUSE = 0.3  # seconds between pictures; a fill that is quicker shows none
 
 
-class Preview:
+class FillPreview:
     """The fill so far, for one run.
 
     It is drawn in the layers that will hold the result, since adding and removing layers is slow:
