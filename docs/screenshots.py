@@ -1,6 +1,6 @@
 """Redraw the screenshots of the panel.
 
-Run ``python docs/screenshots.py``; with no display, put
+Run ``python -m docs.screenshots``; with no display, put
 ``xvfb-run -a -s "-screen 0 1500x900x24"`` before it.
 """
 
