@@ -29,10 +29,8 @@ def expected():
 
 
 @pytest.fixture(scope="module")
-def cluster(expected):  # after the kernels are compiled, so that the workers only load them
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+def cluster(expected, two_workers):  # after the kernels are compiled, so the workers only load them
+    with two_workers() as cluster:
         yield cluster
 
 

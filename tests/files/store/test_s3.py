@@ -119,10 +119,8 @@ def assert_no_credentials(s3, prefix):
     assert names and not any(b"dummy" in content for content in s3.cat(names).values())
 
 
-def test_a_cluster_loses_a_worker_and_then_the_client_stops(options, s3, expected, tmp_path):
+def test_a_cluster_loses_a_worker_and_then_the_client_stops(options, s3, expected, two_workers):
     path, killed = "s3://bucket/a.ome.zarr", []
-    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
 
     def kill_and_later_stop(fraction):
         if fraction > 0.2 and not killed:
@@ -131,10 +129,7 @@ def test_a_cluster_loses_a_worker_and_then_the_client_stops(options, s3, expecte
         if fraction > 0.86:
             raise KeyboardInterrupt
 
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with two_workers() as cluster, distributed.Client(cluster) as client:
         client.wait_for_workers(2, timeout=120)
         solution = solve(read(options, "in.zarr"), MASK)
         with pytest.raises(KeyboardInterrupt):
@@ -147,7 +142,8 @@ def test_a_cluster_loses_a_worker_and_then_the_client_stops(options, s3, expecte
         assert stream.data and not any("inpaint-job" in str(task["key"]) for task in stream.data)
     np.testing.assert_array_equal(read(options, "a.ome.zarr/0"), expected.image)
     np.testing.assert_array_equal(read(options, "a.ome.zarr/labels/filled/0"), MASK)
-    assert not s3.du(path + ".partial/")  # the server clears its empty folders in its own time
+    # The server clears its empty folders in its own time.
+    assert not any(each["size"] for each in s3.find(path + ".partial/", detail=True).values())
     assert_no_credentials(s3, "a.ome.zarr")
 
 
