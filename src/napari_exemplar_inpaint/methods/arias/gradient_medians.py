@@ -10,7 +10,7 @@ steps of Pock and Chambolle 2011. Unlike the paper's fixed point it needs no att
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ...engine.core.canvas import Canvas
 from ...engine.core.compiling import kernel, part
 from ...engine.core.vectors import (
     LANES,
+    Vector,
     add,
     divide,
     fma,
@@ -44,9 +45,9 @@ _MOST_BATCHES = 100
 class Grid(NamedTuple):
     """The pixels whose gradient depends on the hole, and their neighbours."""
 
-    nodes: np.ndarray  # pixels of the canvas: the hole's first
-    links: np.ndarray  # per site, its node and the next along each axis; itself at void
-    scales: np.ndarray  # per axis, one over the pixel's size
+    nodes: np.ndarray  # (node,): pixels of the canvas, the hole's first
+    links: np.ndarray  # (site, 1 + axis): its node and the next along each axis; itself at void
+    scales: np.ndarray  # (axis,): one over the pixel's size
     deep: bool  # whether there are several planes
 
 
@@ -63,12 +64,12 @@ def grid(canvas: Canvas) -> Grid:
 
 
 @part
-def _slope(grid: Grid, u: np.ndarray, n: int, axis: int) -> Any:
+def _slope(grid: Grid, u: np.ndarray, n: int, axis: int) -> Vector:
     return splat((u[grid.links[n, axis + 1]] - u[grid.links[n, 0]]) * grid.scales[axis])
 
 
 @part
-def _push(grid: Grid, force: np.ndarray, n: int, axis: int, flows: Any) -> np.float32:
+def _push(grid: Grid, force: np.ndarray, n: int, axis: int, flows: Vector) -> np.float32:
     flow = total(flows) * grid.scales[axis]
     force[grid.links[n, axis + 1]] -= flow
     return flow
@@ -76,6 +77,7 @@ def _push(grid: Grid, force: np.ndarray, n: int, axis: int, flows: Any) -> np.fl
 
 @kernel
 def _misfit(grid: Grid, votes: Votes, wanted: np.ndarray, u: np.ndarray) -> float:
+    """Sum the weighted L1 term; `wanted` is ``(axis, vote)`` and `u` is ``(node,)``."""
     misfit = 0.0
     for n in range(len(grid.links)):
         for k in range(votes.starts[n], votes.starts[n + 1], LANES):
@@ -96,7 +98,12 @@ def _step(
     state: np.ndarray,
     moves: np.ndarray,
 ) -> None:
-    """Move each vote's dual vector within the unit ball, then each pixel along their divergence."""
+    """Move each vote's dual vector within the unit ball, then each pixel along their divergence.
+
+    `wanted` and `dual` are ``(axis, vote)``. `state` is ``(3, node)``: the image, its
+    extrapolation, and scratch. `moves` is ``(3, hole pixel)``: the step, the attachment's share of
+    it, and f.
+    """
     u, ahead, force = state[0], state[1], state[2]
     rate, one, half, row = splat(_BALANCE / 2), splat(1), splat(0.5), dual.shape[1]
     force[:] = 0

@@ -20,16 +20,17 @@ class Votes(NamedTuple):
     Patches with the same shift name the same pixel, so a point has few distinct votes.
     """
 
-    starts: np.ndarray  # per point, and one past the last
-    sources: np.ndarray
-    weights: np.ndarray
+    starts: np.ndarray  # (point + 1,): where its votes begin
+    sources: np.ndarray  # (vote,): a pixel
+    weights: np.ndarray  # (vote,)
 
 
 @kernel
 def _list_votes(voters: Voters, weights: np.ndarray, points: np.ndarray, out: Votes) -> None:
     """List the votes on `points`, as one where successive patches agree.
 
-    `weights` is ``(patch, place)``. `out` has room for every vote, and for one more.
+    `weights` is ``(patch, place)`` and `points` ``(point,)``. `out` has room for every vote, and
+    for one more.
     """
     count = np.uint64(0)
     for n in range(len(points)):
@@ -52,7 +53,10 @@ def _list_votes(voters: Voters, weights: np.ndarray, points: np.ndarray, out: Vo
 
 @kernel
 def _merge(votes: Votes, table: np.ndarray) -> None:
-    """Merge each point's equal votes in place, through a hash `table` that starts as -1."""
+    """Merge each point's equal votes in place, through a hash table.
+
+    `table` is ``(slot,)``, a power of two longer than any point's votes, and starts as -1.
+    """
     wrap, count, start = np.uint64(len(table) - 1), 0, 0
     for n in range(len(votes.starts) - 1):
         first = count

@@ -94,7 +94,8 @@ def _parameters(cls: type) -> list[Parameter]:
 @dataclass(frozen=True)
 class _Part:
     def __post_init__(self) -> None:
-        for spec in _parameters(type(self)):
+        cls: type = type(self)
+        for spec in _parameters(cls):
             object.__setattr__(self, spec.name, spec.check(getattr(self, spec.name)))
 
 

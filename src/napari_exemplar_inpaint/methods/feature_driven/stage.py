@@ -59,7 +59,8 @@ def regulariser(scene: Scene, weights: Weights) -> Weight:
     even = {bank: weight for bank, weight in weights.items() if np.ndim(weight) == 0}
     groups = [(bank.spectrum, weight) for bank, weight in weights.items() if bank not in even]
     groups.append((sum((w * bank.spectrum for bank, w in even.items()), 0 * bending), 1.0))
-    firm = blind = np.float32(0)
+    firm: Weight = 0.0
+    blind: Weight = 0.0
     for spectrum, weight in groups:
         peak = float(spectrum.max())
         if (spectrum >= _TIKHONOV * peak * (bending / bending.max() - 1e-12)).all():
@@ -134,7 +135,7 @@ class FeatureStage(Stage):
         for feature in model.features:
             if not is_off(feature):
                 bank, weight = self.banks[feature._key], _weight(canvas.scene, feature)
-                weight = canvas.pad(weight) if np.ndim(weight) else weight
+                weight = canvas.pad(weight) if isinstance(weight, np.ndarray) else weight
                 weights[bank] = weights.get(bank, 0) + weight
         if self.conductance is not None:
             # Towards a line the gradient takes over, as only it is cut cleanly there: each side
@@ -211,7 +212,7 @@ class FeatureStage(Stage):
         goals = []
         for weights, (means, k) in zip(self.lambdas, votes, strict=True):
             for bank, weight in weights.items():
-                here = (k + silent) * (weight[self.sites] if np.ndim(weight) else weight)
+                here = (k + silent) * (weight[self.sites] if isinstance(weight, np.ndarray) else weight)
                 wanted = means[:, self.columns[bank]].reshape(len(k), self.channels, -1)
                 goals.append(Goal(bank, here.astype(np.float32), wanted))
         if self._is_screened(goals):
