@@ -1,11 +1,13 @@
 """Liu and Caselles 2013: figure 2, and the measurement behind the default λ."""
 
+import itertools
+
 import numpy as np
 
 from napari_exemplar_inpaint import Solution, inpaint, solve
 from napari_exemplar_inpaint.methods import GraphCut
 
-from ..cases import cases
+from ..cases import KINDS, cases
 from ..scores import psnr, texture_error
 from ._output import damaged, save, sheet, table
 
@@ -45,19 +47,17 @@ def figure_2() -> None:
 
 
 def smoothness() -> None:
-    work, numbers = list(cases()), []
-    for value in (0.1, 0.5, 2, 8, 32):
+    work, numbers = list(itertools.islice(cases(), 12)), []
+    for value in (0.5, 2, 8, 32):
         method = GraphCut(smoothness=value)
-        scores: dict[str, list[tuple[float, float]]] = {"large": [], "thin": []}
+        scores: dict[str, list[tuple[float, float]]] = {kind: [] for kind in KINDS}
         for case in work:
             fill = inpaint(case.damaged, case.mask, method=method, channel_axis=case.channel_axis)
             given = fill, case.truth, case.mask
             scores[case.kind].append((psnr(*given), texture_error(*given)))
-        cells = [f"{value}"]
-        for decibels, error in (np.mean(pairs, axis=0) for pairs in scores.values()):
-            cells += [f"{decibels:.2f}", f"{error:.3f}"]
-        numbers.append(cells)
-    table("λ", ["λ", "Large: dB", "texture error", "Thin: dB", "texture error"], numbers)
+        means = (np.mean(pairs, axis=0) for pairs in scores.values())
+        numbers.append([value, *(f"{decibels:.2f} dB, {error:.3f}" for decibels, error in means)])
+    table("PSNR and texture error", ["λ", *(kind.capitalize() for kind in KINDS)], numbers)
 
 
 def main() -> None:
