@@ -212,7 +212,9 @@ class FeatureStage(Stage):
         goals = []
         for weights, (means, k) in zip(self.lambdas, votes, strict=True):
             for bank, weight in weights.items():
-                here = (k + silent) * (weight[self.sites] if isinstance(weight, np.ndarray) else weight)
+                here = (k + silent) * (
+                    weight[self.sites] if isinstance(weight, np.ndarray) else weight
+                )
                 wanted = means[:, self.columns[bank]].reshape(len(k), self.channels, -1)
                 goals.append(Goal(bank, here.astype(np.float32), wanted))
         if self._is_screened(goals):
