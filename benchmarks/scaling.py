@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 from scipy import ndimage as ndi
 
-from napari_exemplar_inpaint import inpaint, methods, solve
+from napari_exemplar_inpaint import inpaint, methods
 from napari_exemplar_inpaint.api import warm_up
 from napari_exemplar_inpaint.tiling.planning.plan import JOB_BYTES
 
