@@ -107,7 +107,7 @@ class _Filler:
         movie, (predicted, example, _) = self.movie, prediction
         detail = np.full(predicted.values.shape, np.nan, np.float32)
         hole = self.scenes[frame].hole
-        if misses_structure(example, movie.steps) and movie.measured[:, hole].mean(1).max() > 0.5:
+        if misses_structure(example, movie.steps) and movie.has_measured(hole):
             detail = morph(movie, frame, prediction, wanted, run.rng) - predicted.values
         if (rest := wanted & np.isnan(detail[..., 0])).any():
             detail[rest] = missing_detail(predicted, example, rest, movie.steps, run.rng)[rest]

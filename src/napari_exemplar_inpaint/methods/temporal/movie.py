@@ -50,6 +50,10 @@ class Movie:
         self.values[frame][where] = values
         self.known[frame] = self.known[frame] | where
 
+    def has_measured(self, hole: np.ndarray) -> bool:
+        """Say whether any frame measured most of a hole: true of a tear, but not of dust."""
+        return bool(self.measured[:, hole].mean(axis=1).max() > 0.5)
+
     def image(self, frame: int) -> np.ndarray:
         """Give a frame with NaN where it has no value."""
         return np.where(self.known[frame][..., None], self.values[frame], np.float32(np.nan))

@@ -115,8 +115,11 @@ def predict(movie: Movie, frame: int, hole: np.ndarray) -> Prediction | None:
     errors = _local_errors(estimates, stacks, missed, valid)
     predicted = list(map(Predicted, values, seen, errors))
     example = Example(predicted[0], missed / errors[0], valid, change)
-    if any(view.frame == model for view in views):
-        # Its noise is in the prediction already, and each place would find itself and double it.
+    is_tear = model == frame and movie.has_measured(hole)
+    if is_tear or any(view.frame == model for view in views):
+        # Each place would find itself, which hides a tear's misfit at its rim, or doubles a view's
+        # noise. Under dust the example stays upright: what is missed there depends on the way
+        # that the scene moves.
         example = example.turned()
     return Prediction(predicted[-1], example, views)
 
