@@ -1,5 +1,6 @@
 """Treat the layers of one image's channels as one array, with the channels along its last axis."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import takewhile
@@ -16,6 +17,7 @@ from .inputs import unwrap
 from .masks.geometry import data_to_data
 
 _LARGEST_COPY = 2**30  # bytes; larger channels are joined lazily
+_OVERVIEW_PIXELS = 2048**2
 
 
 def as_channels(image: Image | Sequence[Image]) -> list[Image]:
@@ -59,6 +61,14 @@ def joined(channels: Sequence[Image], level: int = 0) -> Array:
 def joined_levels(channels: Sequence[Image]) -> list[Array]:
     """Return every level of `joined`, the finest first."""
     return [joined(channels, level) for level in range(len(channels[0].level_shapes))]
+
+
+def overview_of(channels: Sequence[Image]) -> Array | None:
+    """Return the level of a pyramid that a finder searches first, if there is a coarse one."""
+    sizes = [math.prod(shape[-2:]) for shape in channels[0].level_shapes]
+    level = sum(size >= _OVERVIEW_PIXELS for size in sizes) - 1
+    same_planes = np.array_equal(*(channels[0].level_shapes[k][:-2] for k in (0, level)))
+    return joined(channels, level) if level > 0 and same_planes else None
 
 
 def split(array: Array, dtypes: Sequence[DTypeLike]) -> list[Array]:

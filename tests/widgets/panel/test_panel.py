@@ -9,7 +9,6 @@ from numpy.testing import assert_array_equal
 
 from napari_exemplar_inpaint import inpaint, load_settings, masks, samples, solve, validate
 from napari_exemplar_inpaint.layers import replay_layers, settings_of
-from napari_exemplar_inpaint.layers.masks import searching
 
 PLUGIN = "napari-exemplar-inpaint"
 PATIENCE = 300_000  # ms; the first fill may compile
@@ -187,7 +186,7 @@ def test_on_a_large_image_only_the_view_is_searched_until_the_fill(panel, qtbot)
 
 
 def test_ink_on_a_slide_is_previewed_on_a_coarse_level(panel, qtbot, monkeypatch):
-    monkeypatch.setattr(searching, "_OVERVIEW_PIXELS", 256**2)
+    monkeypatch.setattr("napari_exemplar_inpaint.layers.channels._OVERVIEW_PIXELS", 256**2)
     (levels, options, _), _ = samples.large_slide(2048)
     unread = da.map_blocks(
         lambda: 1 / 0, chunks=levels[0].chunks, meta=np.empty((0, 0, 0), np.uint8)

@@ -1,7 +1,7 @@
 """Run a finder on an image's layers, on all of it or on the part in view."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,20 +12,9 @@ from ... import masks
 from ...arrays import Array
 from ...files.blocks import in_regular_chunks
 from ...masks.registry import Finder, Hint
-from ..channels import joined
 from ..lineage import ROLE_KEY
 from .geometry import Slices, box_between, corners, on_pixels_of, within
 from .making import FINDER_KEY, layer_of, store
-
-_OVERVIEW_PIXELS = 2048**2
-
-
-def overview_of(channels: Sequence[Image]) -> Array | None:
-    """Return the level of a pyramid that a finder searches first, if there is a coarse one."""
-    sizes = [math.prod(shape[-2:]) for shape in channels[0].level_shapes]
-    level = sum(size >= _OVERVIEW_PIXELS for size in sizes) - 1
-    same_planes = np.array_equal(*(channels[0].level_shapes[k][:-2] for k in (0, level)))
-    return joined(channels, level) if level > 0 and same_planes else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from qtpy.QtCore import QTimer, Signal
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from ...layers.channels import channel_axis_of, common_name, joined
+from ...layers.channels import channel_axis_of, common_name, joined, overview_of
 from ...layers.files.source import declared_nodata
 from ...layers.inputs import parameter_array, unwrap
-from ...layers.masks.searching import LayerSearch, overview_of
+from ...layers.masks.searching import LayerSearch
 from ...layers.sliders import region_in_view, time_axis_of
 from ...masks import registry
 from ...masks.registry import Finder
