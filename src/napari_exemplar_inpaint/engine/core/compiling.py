@@ -66,7 +66,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile `function` once for the kernels that call it; Python can't."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def part(function: Callable[..., Any]) -> Any:
