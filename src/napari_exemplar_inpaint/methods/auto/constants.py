@@ -9,7 +9,7 @@ CONTEXT = {1: (34, 2.5), 2: (34, 2.5), 3: (10, 1.5)}
 
 # Components
 
-KNEE = 2.0
+KNEE = 2.5
 """Where values turn logarithmic, in spreads of the middle 68%: noise stays linear, stars don't."""
 MODELLED = 3
 """Components that are compared and have a covariance of their own: as many as colour has."""
@@ -51,6 +51,8 @@ LEVEL = 0.1
 """The variance, as such a share, of a level that the window's own mean has taken away."""
 TOLERANCE = 4.0
 """A ring that is this many times as rough as the covariance expects is taken to be noisy."""
+OVERSHOOT = 0.1
+"""How far a block may pass the ends of its ring's range, as a share of their distance from its mean."""
 
 # The closest estimate
 
@@ -73,7 +75,7 @@ HINT = 0.05
 """The weight of the closest estimate where no patch has voted yet."""
 LAYOUT_ROUGHNESS = 3.0
 """The weight of mean roughness beside value. Without it, flat patches win and spread."""
-LAYOUT_NEARNESS = 0.02
+LAYOUT_NEARNESS = 0.01
 """What a pixel of distance adds to a patch's cost: near sources share the light and the focus."""
 FIRST_RUNS, FIRST_DRAWS = 48, 96
 """The runs that a patch first tries near by, and at random."""
@@ -93,13 +95,13 @@ SCOUT_RUNS = {1: 64, 2: 1600, 3: 6000}
 """Those that the first pieces try, which reach three block sides, to find a lattice's period."""
 COMPARED = 0.67
 """The nearest share of a ring on which all places are compared; the best eight get all of it."""
-PIECE_ROUGHNESS = 30.0
+PIECE_ROUGHNESS = 100.0
 """The weight of the ring's mean roughness. A smooth place differs least from any noise."""
 PIECE_LEVEL = 0.3
 """The weight of a difference in level, most of which kriging mends."""
 PIECE_NEARNESS = 0.01
 """What a pixel of distance adds to a piece's cost."""
-GUIDE = 0.4
+GUIDE = 0.3
 """The weight of a pixel of the layout against one of the ring."""
 GUIDE_DEPTH = 3
 """Nearer to the rim than this, the ring knows better than the layout."""
@@ -108,7 +110,7 @@ RING_MISSING = 0.15
 
 # Between the pieces and the closest estimate
 
-SHADING = 0.5
+SHADING = 0.6
 """How far the pieces' broad shading moves towards the closest estimate's."""
 SHADING_WIDTH = 7.0
 """What is broad: features of up to about twice this keep their contrast."""
@@ -117,3 +119,10 @@ SHADING_FADE = 3.0
 DISTRUST = 2.0
 """Pieces outvote the closest estimate where their mean square distance from it is this many times
 their own misfit. Two unrelated samples differ by twice the variance."""
+AGAIN = 1
+RS = 0.5
+SHARPEN = 0
+SITE = 1
+THICK = 0.4
+SEAM_SWEEPS = 2
+BOX = 1

@@ -87,6 +87,12 @@ class Level:
         """The greatest `depth`."""
         return float(self.depth.max(initial=0))
 
+    @cached_property
+    def neighbour_weights(self) -> np.ndarray:
+        """Per axis, the share of each of a pixel's two neighbours in their mean."""
+        weights = [(n > 1) / step**2 for n, step in zip(self.shape, self.steps, strict=True)]
+        return np.array([weight / (2 * sum(weights) or 1) for weight in weights], np.float32)
+
     @property
     def lines(self) -> int:
         """How many lines along x it has."""

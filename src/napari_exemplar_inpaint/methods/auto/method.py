@@ -90,7 +90,8 @@ class Auto(Method):
     def _estimate(self, levels: list[Level], above: Estimate | None, run: Run) -> np.ndarray | None:
         """Give the closest estimate; with all the grain, only its shading is needed."""
         for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
-            closest(coarse, above, run.threads)
+            for _ in range(constants.AGAIN if above is None else 1):
+                closest(coarse, above, run.threads)
             above = Estimate(enlarged(coarse, fine))
         if self.grain < 1:
             above = closest(levels[0], above, run.threads)

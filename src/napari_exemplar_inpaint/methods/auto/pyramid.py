@@ -72,13 +72,13 @@ def _coarser(fine: Level, threads: ThreadPool) -> Level:
 
 
 def _fill_smoothly(fine: Level, coarse: Level, threads: ThreadPool) -> None:
-    positions = fine.unknown[1]
-    weights = [(n > 1) / step**2 for n, step in zip(fine.shape, fine.steps, strict=True)]
-    shares = np.array([weight / (2 * sum(weights)) for weight in weights], np.float32)
+    positions, shares = fine.unknown[1], fine.neighbour_weights
 
     def fill(span: tuple[int, int]) -> None:
         part = slice(ROUGHNESS + span[0], ROUGHNESS + span[1])
         start = grids.enlarge(coarse.planes[part], coarse.ratio, positions)
+        if part.start == ROUGHNESS:
+            start[0] *= constants.RS
         grids.relax(fine.planes[part], positions, start, shares, constants.RELAXATIONS)
 
     worth = _WORTH_A_THREAD // (16 * len(positions)) + 1

@@ -142,7 +142,7 @@ def _list_terms(
         add_term(search, ring_points[n], weight, zero)
     end_group(search, 1.0, 1.0)
     # Beside the targets, a source's roughness would tell of its inside, and bias the choice.
-    for n in range(ring.counts[TOUCHING], count):
+    for n in range(min(ring.counts[TOUCHING], count - count // 4), count):
         value = value_at(planes, ROUGHNESS * size, blocks, pieces.roughness, ring_points[n])
         add_term(search, ROUGHNESS * size + ring_points[n], one, value)
     end_group(search, 0.0, weights.roughness)
@@ -256,7 +256,7 @@ def _fill(
     pieces: Pieces,
 ) -> None:
     """Fill the `chosen` blocks. Those of earlier waves are filled, or come earlier in the list."""
-    tables, values, tolerance = covariances.tables, pieces.values, geometry.tolerance
+    tables, values = covariances.tables, pieces.values
     for block in chosen:
         corner = blocks.positions[blocks.members[blocks.starts[block]]]
         wave, shift = np.int64(blocks.stamps[flat_index(blocks, corner)]), np.int64(0)
@@ -269,6 +269,6 @@ def _fill(
             if table == 0:
                 shift = _choose(planes, blocks, ring, system, search, values[0])
             served = sharing(covariances, table, len(values))
-            krige(planes, blocks, tables, centre, served, shift, tolerance, ring, system, values)
+            krige(planes, blocks, tables, centre, served, shift, geometry, ring, system, values)
         _note_fit(planes, blocks, shift, weights.components, ring, pieces)
         _note_sources(planes, blocks, shift, places.pool[0], ring, search, pieces)

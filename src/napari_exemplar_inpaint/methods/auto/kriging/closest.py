@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
 
 def top_level(levels: list[Level]) -> int:
     """Find the first level whose rings reach all of its hole."""
-    reaches = (level.thickness <= constants.FAR * block_geometry(level).reach for level in levels)
+    reaches = (level.thickness <= constants.THICK * block_geometry(level).reach for level in levels)
     number = next((n for n, is_enough in enumerate(reaches) if is_enough), len(levels) - 1)
     return number if len(levels[number].points) else max(number - 1, 0)
 
@@ -66,6 +66,10 @@ def closest(
         if coarse.variance is not None and variances is not None:
             variances += coarse_share * (coarse.variance - variances)
     level.put(values)
+    if not is_finest:  # enlarged, the steps between blocks would show
+        deep = level.depth > constants.GUIDE_DEPTH
+        grids.relax(level.components, level.positions[deep], values[:, deep].copy(), level.neighbour_weights, constants.SEAM_SWEEPS)
+        values = level.get()
     return Estimate(values, variances)
 
 
@@ -93,8 +97,8 @@ def _krige_blocks(
         find_ring(blocks, block, first_wave, geometry, ring)
         for table in range(covariances.starts.shape[1] if ring.counts[RING] else 0):
             centre = covariances.starts[block, table] + geometry.centre
-            served, tolerance = sharing(covariances, table, len(values)), geometry.tolerance
+            served = sharing(covariances, table, len(values))
             prepare(tables, centre, 0.0, ring, system)
-            krige(planes, blocks, tables, centre, served, no_shift, tolerance, ring, system, values)
+            krige(planes, blocks, tables, centre, served, no_shift, geometry, ring, system, values)
             if variances is not None:
                 variance(blocks, tables, centre, served, ring, system, variances)

@@ -113,6 +113,42 @@ def _weigh(tables: np.ndarray, start: int, lane: int, ring: Ring, system: BlockS
     store(system.lanes, _RUN, add(add(a, b), add(c, d)))
 
 
+@part
+def _limit_overshoot(
+    planes: np.ndarray,
+    start: int,
+    blocks: Blocks,
+    shift: int,
+    overshoot: float,
+    ring: Ring,
+    filled: np.ndarray,
+) -> None:
+    """Keep a block from going far past the values of its ring and its piece.
+
+    Beside a step, kriging rings. What is limited is a piece's local mean, so its grain stays.
+    """
+    size, width, count = len(blocks.stamps), blocks.shape[2], ring.counts[RING]
+    targets = ring.pixels[POINTS, : ring.counts[TARGETS]]
+    least, most, mean = np.float32(np.inf), np.float32(-np.inf), np.float32(0)
+    for point in ring.pixels[RING_POINTS, :count]:
+        value = value_at(planes, start, blocks, filled, point)
+        least, most, mean = min(least, value), max(most, value), mean + value / np.float32(count)
+    least -= np.float32(overshoot) * max(mean - least, np.float32(0))
+    most += np.float32(overshoot) * max(most - mean, np.float32(0))
+    for point in targets:
+        copy = planes[np.uint64(start + point + shift)]
+        least, most = min(least, copy), max(most, copy)
+    for point in targets:
+        row, source = np.uint64(blocks.rows[np.uint64(point)]), point + shift
+        copy = planes[np.uint64(start + source)]
+        around = copy + planes[np.uint64(start + max(source - 1, 0))]
+        around += planes[np.uint64(start + max(source - width, 0))]
+        around += planes[np.uint64(start + min(source + 1, size - 1))]
+        around += planes[np.uint64(start + min(source + width, size - 1))]
+        grain = (copy - around / np.float32(5)) * np.float32(shift != 0)
+        filled[row] = min(max(filled[row], min(least + grain, copy)), max(most + grain, copy))
+
+
 @routine
 def krige(
     planes: np.ndarray,
@@ -121,7 +157,7 @@ def krige(
     centre: int,
     components: tuple[int, int],
     shift: int,
-    tolerance: float,
+    geometry: BlockGeometry,
     ring: Ring,
     system: BlockSystem,
     out: np.ndarray,
@@ -144,7 +180,7 @@ def krige(
                 copy = copied * planes[np.uint64(start + ring_points[i] + shift)]
                 system.residuals[np.uint64(i * LANES + lane)] = value - copy
         whiten_residuals(ring, system, shift == 0)
-        noise = _lacking_noise(tables, centre, tolerance, ring, system)
+        noise = _lacking_noise(tables, centre, geometry.tolerance, ring, system)
         if noise > 0 and lowest == components[0]:
             prepare(tables, centre, noise, ring, system)
             whiten_residuals(ring, system, shift == 0)
@@ -159,6 +195,7 @@ def krige(
                 change = system.lanes[MEANS + lane] + system.lanes[np.uint64(_RUN + lags[n] - run)]
                 copy = copied * planes[np.uint64(start + points[n] + shift)]
                 filled[np.uint64(blocks.rows[np.uint64(points[n])])] = copy + change
+            _limit_overshoot(planes, start, blocks, shift, geometry.overshoot, ring, filled)
 
 
 @part
