@@ -43,11 +43,6 @@ class Blend:
         _sum_in_cells(*arrays, compared, self._corner, tuple(cell), sums)
         for axis in axes:
             sums = ndi.correlate1d(sums, _BLUR, 1 + axis, mode="constant")
-        if constants.SHARPEN:
-            twice = sums[:-2]
-            for axis in axes:
-                twice = ndi.correlate1d(twice, _BLUR, 1 + axis, mode='constant')
-            sums[:-2] += constants.SHARPEN * (sums[:-2] - twice)
         distance, misfit = sums[-2] + 1e-30, constants.DISTRUST * sums[-1]
         distrust = np.minimum(misfit, distance) / distance
         sums[:-2] *= constants.SHADING / np.prod(cell) * distrust

@@ -18,6 +18,8 @@ MODELLED = 3
 
 KNOWN_SHARE = 0.5
 """A coarse pixel is known if this share of it is, so the hole neither grows nor shrinks."""
+FINER_ROUGHNESS = 0.5
+"""The share of a level's roughness that the next finer one has: half the step, half the change."""
 RELAXATIONS = 4
 """Sweeps that join a level's first fill to its rim. More change nothing that is measured."""
 
@@ -25,13 +27,17 @@ RELAXATIONS = 4
 
 BLOCK_SIDE = {1: 16, 2: 16, 3: 6}
 """About 250 pixels share one system. The far side of a larger block is out of its ring's reach."""
-RING = {1: 32, 2: 96, 3: 160}
+RING = {1: 32, 2: 112, 3: 160}
 """The most pixels in a ring: two or three layers. The cost grows with the cube."""
-CLOSEST_RING = 1.5
+CLOSEST_RING = 1.4
 """The finest closest estimate has a ring this much larger, since nothing hides its errors."""
 LEAST_RING = 24
 RING_PER_TARGET = 2
 """A lone pixel needs two layers, 24 pixels, and a block of few pixels not many more."""
+PIECE_RING_DEPTH = {1: 8.0, 2: 8.0, 3: 2.5}
+"""A piece's ring stops at this distance, since its source needs as much room about it."""
+RIM_DEPTH = 3
+"""Up to this depth a ring knows better than anything that is coarser or smoother."""
 
 # Covariances
 
@@ -56,8 +62,11 @@ OVERSHOOT = 0.1
 
 # The closest estimate
 
-NEAR, FAR = 0.1, 0.5
-"""Between these depths, in block sides, it passes from a level's own rings to the next level."""
+TOP_PASSES = 2
+"""The coarsest level is kriged twice, since its first covariances are those of a membrane."""
+NEAR, FAR = 0.1, {1: 0.5, 2: 0.48, 3: 0.75}
+"""Between these depths, in block sides, it passes from a level's own rings to the next level.
+A hole that is deeper is *thick*."""
 
 # The layout
 
@@ -95,34 +104,25 @@ SCOUT_RUNS = {1: 64, 2: 1600, 3: 6000}
 """Those that the first pieces try, which reach three block sides, to find a lattice's period."""
 COMPARED = 0.67
 """The nearest share of a ring on which all places are compared; the best eight get all of it."""
-PIECE_ROUGHNESS = 100.0
+PIECE_ROUGHNESS = 50.0
 """The weight of the ring's mean roughness. A smooth place differs least from any noise."""
 PIECE_LEVEL = 0.3
 """The weight of a difference in level, most of which kriging mends."""
 PIECE_NEARNESS = 0.01
 """What a pixel of distance adds to a piece's cost."""
-GUIDE = 0.3
+GUIDE = 0.12
 """The weight of a pixel of the layout against one of the ring."""
-GUIDE_DEPTH = 3
-"""Nearer to the rim than this, the ring knows better than the layout."""
 RING_MISSING = 0.15
 """What it counts that a place's ring isn't measured, against its inside not being."""
 
 # Between the pieces and the closest estimate
 
-SHADING = 0.6
+SHADING = 0.5
 """How far the pieces' broad shading moves towards the closest estimate's."""
-SHADING_WIDTH = 7.0
-"""What is broad: features of up to about twice this keep their contrast."""
-SHADING_FADE = 3.0
+SHADING_WIDTH, SHADING_PIXELS = 5.5, 1.6
+"""Features of up to about twice this keep their contrast; or twice so many of the coarsest pixels."""
+SHADING_FADE = 2.0
 """The depth over which that move sets in, so that it leaves no step at the rim."""
 DISTRUST = 2.0
 """Pieces outvote the closest estimate where their mean square distance from it is this many times
 their own misfit. Two unrelated samples differ by twice the variance."""
-AGAIN = 1
-RS = 0.5
-SHARPEN = 0
-SITE = 1
-THICK = 0.4
-SEAM_SWEEPS = 2
-BOX = 1

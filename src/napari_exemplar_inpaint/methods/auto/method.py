@@ -14,7 +14,7 @@ from .blending import Blend
 from .components import Components
 from .exemplars.layout import PatchLayout, hand_down
 from .exemplars.pieces import copy_pieces
-from .kriging.closest import Estimate, closest, enlarged, top_level
+from .kriging.closest import descend, top_level
 from .levels import MISSING, Level
 from .pyramid import pyramid
 
@@ -60,24 +60,26 @@ class Auto(Method):
         finest, top = levels[0], top_level(levels)
         if scene.layout is not None:  # a tile starts where its layout is as sharp as the level
             top = min(top, round(math.log2(2 * scene.layout_step)), _MOST_HALVINGS)
-        estimate = self._estimate(
-            levels[: top + 1], _given(scene, levels[: top + 1], components), run
-        )
+        levels = levels[: top + 1]
+        # With all the grain only the estimate's shading is needed, which the coarse levels give.
+        estimate = descend(levels, _given(scene, levels, components), self.grain < 1, run.threads)
         run.report(0.2)
         usual = constants.PATCH[finest.dimensions]
         size = self.patch_size or usual
-        shifts, energy = _lay_out(
-            levels[: top + 1], size, scene.layout is not None, run.part(0.2, 0.5)
-        )
+        shifts, energy = _lay_out(levels, size, scene.layout is not None, run.part(0.2, 0.5))
         scale = size / usual * (constants.LARGE_PIECE[finest.dimensions] if energy else 1)
         pieces = copy_pieces(finest, shifts, scale, run.part(0.5, 1))
-        width = max(constants.SHADING_WIDTH, 2**top)
+        width = max(constants.SHADING_WIDTH, constants.SHADING_PIXELS * 2**top)
         blend = None if estimate is None else Blend(finest, pieces, estimate, width)
         values = np.empty(pieces.values.shape[::-1], np.float32)
 
         def finish(span: tuple[int, int]) -> None:
             rows = slice(*span)
-            mixed = blend.values(rows, self.grain, top > 0) if blend else pieces.values[:, rows]
+            mixed = (
+                blend.values(rows, self.grain, top > 0 and scene.layout is None)
+                if blend
+                else pieces.values[:, rows]
+            )
             values[rows] = components.decode(mixed)
 
         few = _FEW_VALUES // scene.channels + 1
@@ -87,18 +89,8 @@ class Auto(Method):
         energy.append([float(pieces.mismatch.mean())])
         return Inpainted(values, pieces.shifts, np.sqrt(pieces.mismatch), energy)
 
-    def _estimate(self, levels: list[Level], above: Estimate | None, run: Run) -> np.ndarray | None:
-        """Give the closest estimate; with all the grain, only its shading is needed."""
-        for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
-            for _ in range(constants.AGAIN if above is None else 1):
-                closest(coarse, above, run.threads)
-            above = Estimate(enlarged(coarse, fine))
-        if self.grain < 1:
-            above = closest(levels[0], above, run.threads)
-        return None if above is None else above.values
 
-
-def _given(scene: Scene, levels: list[Level], components: Components) -> Estimate | None:
+def _given(scene: Scene, levels: list[Level], components: Components) -> np.ndarray | None:
     """Read a tile's layout at the rows of the coarsest level."""
     if scene.layout is None:
         return None
@@ -106,7 +98,7 @@ def _given(scene: Scene, levels: list[Level], components: Components) -> Estimat
     middles = np.minimum(levels[-1].positions * ratio + ratio // 2, np.subtract(scene.shape, 1))
     given = scene.layout[tuple(middles.T)]
     is_given = np.isfinite(given).all(axis=1)
-    return Estimate(np.where(is_given, components.encode(np.nan_to_num(given)), levels[-1].get()))
+    return np.where(is_given, components.encode(np.nan_to_num(given)), levels[-1].get())
 
 
 def _lay_out(

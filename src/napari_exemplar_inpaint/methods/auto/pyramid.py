@@ -78,7 +78,7 @@ def _fill_smoothly(fine: Level, coarse: Level, threads: ThreadPool) -> None:
         part = slice(ROUGHNESS + span[0], ROUGHNESS + span[1])
         start = grids.enlarge(coarse.planes[part], coarse.ratio, positions)
         if part.start == ROUGHNESS:
-            start[0] *= constants.RS
+            start[0] *= constants.FINER_ROUGHNESS
         grids.relax(fine.planes[part], positions, start, shares, constants.RELAXATIONS)
 
     worth = _WORTH_A_THREAD // (16 * len(positions)) + 1

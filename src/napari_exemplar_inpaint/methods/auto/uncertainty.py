@@ -1,15 +1,24 @@
-"""The error bar of any method's fill, from the default's model of the image."""
+"""What the default's model says without exemplars: the closest estimate, and any error bar."""
 
 import numpy as np
 
 from ...engine.core.scene import Scene
 from ...engine.core.threads import ThreadPool
 from ..shared.base import Run
-from . import grids
+from . import constants, grids
 from .components import Components
-from .kriging.closest import Estimate, closest, enlarged, top_level
+from .kriging.closest import Estimate, closest, descend, enlarged, top_level
 from .levels import Level
 from .pyramid import complete, pyramid
+
+
+def closest_estimate(scene: Scene, run: Run) -> np.ndarray:
+    """Krige a scene's hole from its known pixels, as ``(pixel, channel)`` grey levels."""
+    components = Components(scene)
+    levels = pyramid(scene, components, run.threads)
+    estimate = descend(levels[: top_level(levels) + 1], None, True, run.threads)
+    assert estimate is not None
+    return components.decode(estimate)
 
 
 def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
@@ -38,7 +47,8 @@ def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
     components = Components(scene)
     levels = pyramid(scene, components, run.threads)
     top = top_level(levels)
-    estimate = closest(levels[top], None, run.threads, with_variance=True)
+    for _ in range(constants.TOP_PASSES if top else 1):
+        estimate = closest(levels[top], None, run.threads, with_variance=True)
     for number in reversed(range(top)):
         fine, coarse = levels[number : number + 2]
         variance = _variance_within_cells(fine, coarse, run.threads)

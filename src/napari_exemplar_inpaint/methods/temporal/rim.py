@@ -5,7 +5,7 @@ import numpy as np
 from ...engine.core.morphology import dilate
 from ...engine.core.scene import Scene
 from ...engine.motion.warping import blur
-from ..auto import Auto
+from ..auto.uncertainty import closest_estimate
 from ..shared.base import Run
 from .movie import GRAIN, STRUCTURE
 
@@ -29,7 +29,7 @@ def correction(
     misfit *= _beyond_noise(misfit, scene.steps)
     if not misfit.any():
         return 0.0
-    return Auto(grain=0)._fill(Scene(misfit, rim, hole, rim, scene.spacing), run).values
+    return closest_estimate(Scene(misfit, rim, hole, rim, scene.spacing), run)
 
 
 def _beyond_noise(misfit: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ class _Plan:
         self.sources = Sources(planner, usable)
         self.jobs: list[Job] = []
         # Holes that would share most of their context share a job.
-        link = (2, 2, 2) if planner.dimensions == 2 else (1, 1, 1)
+        link = (4, 4, 4) if planner.dimensions == 2 else (1, 1, 1)
         groups, _ = ndi.label(dilate(holes > 0, link), _CONNECTED)
         for label, slices in enumerate(ndi.find_objects(groups), start=1):
             own = (groups[slices] == label) & (holes[slices] > 0)

@@ -65,6 +65,7 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
     A row that has `inherited` a shift holds the layout's value, which the pieces follow.
     """
     geometry, count, threads = block_geometry(level, scale), len(level.points), run.threads
+    geometry = geometry._replace(ring_depth=round(2 * constants.PIECE_RING_DEPTH[level.dimensions]))
     blocks = cover(level, geometry.side)
     order = waves(blocks, (least_depths(level, blocks) / geometry.reach).astype(np.int64))
     covariances = covariance.measure(level, blocks, geometry, threads)
@@ -86,7 +87,7 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
     )
     has_shift = inherited[:, 0] | inherited[:, 1] | inherited[:, 2] != 0
     weights = _Weights(
-        has_shift & (level.depth > constants.GUIDE_DEPTH),
+        has_shift & (level.depth > constants.RIM_DEPTH),
         min(len(values), constants.MODELLED),
         constants.COMPARED,
         constants.PIECE_ROUGHNESS,

@@ -29,11 +29,34 @@ class Estimate(NamedTuple):
     variance: np.ndarray | None = None
 
 
+def _reach(level: Level) -> float:
+    """Give the depth from which a level's own rings say nothing."""
+    return constants.FAR[level.dimensions] * block_geometry(level).reach
+
+
 def top_level(levels: list[Level]) -> int:
     """Find the first level whose rings reach all of its hole."""
-    reaches = (level.thickness <= constants.THICK * block_geometry(level).reach for level in levels)
+    reaches = (level.thickness <= _reach(level) for level in levels)
     number = next((n for n, is_enough in enumerate(reaches) if is_enough), len(levels) - 1)
     return number if len(levels[number].points) else max(number - 1, 0)
+
+
+def descend(
+    levels: list[Level], given: np.ndarray | None, to_finest: bool, threads: ThreadPool
+) -> np.ndarray | None:
+    """Estimate each level in turn, from the coarsest, whose deep rows may be `given`.
+
+    Returns the estimate at the rows of the finest. Unless `to_finest`, that one is not kriged
+    itself, and so has no estimate if it is the only level.
+    """
+    above = None if given is None else Estimate(given)
+    for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
+        for _ in range(constants.TOP_PASSES if above is None else 1):
+            closest(coarse, above, threads)
+        above = Estimate(enlarged(coarse, fine))
+    if to_finest:
+        above = closest(levels[0], above, threads)
+    return None if above is None else above.values
 
 
 def closest(
@@ -47,7 +70,7 @@ def closest(
     geometry = block_geometry(level, ring_scale=constants.CLOSEST_RING if is_finest else 1.0)
     values, too_deep = level.get(), None
     if coarse is not None:
-        near, far = constants.NEAR * geometry.reach, constants.FAR * geometry.reach
+        near, far = constants.NEAR * geometry.reach, _reach(level)
         coarse_share = ((level.depth - near) / (far - near)).clip(0, 1)
         too_deep = coarse_share == 1
         values += coarse_share * (coarse.values - values)
@@ -67,8 +90,9 @@ def closest(
             variances += coarse_share * (coarse.variance - variances)
     level.put(values)
     if not is_finest:  # enlarged, the steps between blocks would show
-        deep = level.depth > constants.GUIDE_DEPTH
-        grids.relax(level.components, level.positions[deep], values[:, deep].copy(), level.neighbour_weights, constants.SEAM_SWEEPS)
+        deep = level.depth > constants.RIM_DEPTH
+        start, weights = values.compress(deep, axis=1), level.neighbour_weights
+        grids.relax(level.components, level.positions[deep], start, weights, 1)
         values = level.get()
     return Estimate(values, variances)
 

@@ -50,9 +50,8 @@ def measure(
 ) -> Covariances:
     """Measure the covariances on the level as it is filled so far."""
     centres, sites = np.empty((len(blocks.bounds), 4), np.int64), np.empty(len(blocks.bounds), int)
-    cell = tuple(round(constants.SITE * side) for side in geometry.box)
-    cells = np.full([-(-n // side) for n, side in zip(level.shape, cell, strict=True)], -1)
-    centres = centres[: _find_sites(blocks.bounds, cell, cells, sites, centres)]
+    cells = np.full([-(-n // side) for n, side in zip(level.shape, geometry.box, strict=True)], -1)
+    centres = centres[: _find_sites(blocks.bounds, geometry.box, cells, sites, centres)]
     planes = level.components[: constants.MODELLED]
     size, count = math.prod(geometry.window), len(centres) * len(planes)
     tables = np.empty(count * size + LANES, np.float32)

@@ -28,6 +28,7 @@ class BlockGeometry(NamedTuple):
     ring: int  # the most pixels in a ring; a whole number of vectors
     least_ring: int
     ring_per_target: int
+    ring_depth: int  # in half pixels; a ring that has its least pixels stops there
     tolerance: float
     overshoot: float
     reach: float  # the side of a block in the level's finest steps
@@ -53,7 +54,7 @@ def _geometry(
         reach -= 1
     side = sides(reach * scale)
     box = tuple(
-        min(max(own + round(usual * constants.BOX), 3), n) for own, usual, n in zip(side, sides(reach), shape, strict=True)
+        min(max(own + usual, 3), n) for own, usual, n in zip(side, sides(reach), shape, strict=True)
     )
     window = tuple(2 * fft.next_fast_len(n, real=True) if n > 1 else 1 for n in box)
     moves = [
@@ -75,6 +76,7 @@ def _geometry(
         LANES * math.ceil(ring / LANES),
         round(constants.LEAST_RING * ring_scale),
         round(constants.RING_PER_TARGET * ring_scale),
+        2 * sum(box),
         constants.TOLERANCE,
         constants.OVERSHOOT,
         float(reach * scale),

@@ -103,7 +103,9 @@ def find_ring(blocks: Blocks, block: int, wave: int, geometry: BlockGeometry, ri
                 seen, found = seen + (state != _CLOSED), found + (state == _USABLE)
         starts[distance + 1] = seen
         latest = distance if seen > starts[distance] else latest
-        touching = found if distance <= 2 else touching
+        touching = found if distance == 2 else touching
+        if distance >= geometry.ring_depth and found >= geometry.least_ring:
+            break
     for n in range(before, wanted if found > wanted else 0):  # thin the last layer evenly
         kept = before + (n - before) * (found - before) // (wanted - before)
         ring_lags[n], ring_points[n] = ring_lags[kept], ring_points[kept]
