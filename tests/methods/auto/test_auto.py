@@ -6,7 +6,7 @@ from scipy import ndimage as ndi
 
 from benchmarks.cases import blob, dust, scratches
 from benchmarks.scores import grain, psnr, texture_error
-from napari_exemplar_inpaint import inpaint, methods
+from napari_exemplar_inpaint import inpaint, methods, solve
 
 
 @pytest.mark.parametrize("name", ["auto", "newson"])
@@ -84,3 +84,24 @@ def test_gaps_across_bright_rings_keep_the_background():
     assert (filled[gaps] < 55).mean() < 0.002
     crests = gaps & (rings > 5e4)
     assert (ndi.maximum_filter(filled, 3)[crests] > 1e4).mean() > 0.9
+
+
+@pytest.mark.parametrize("shape", [(90, 100), (30, 34, 38)])
+def test_the_one_place_that_matches_a_hole_is_found(shape):
+    image = np.random.default_rng(0).random(shape)
+    shift = np.array([9, -10, 7][: len(shape)])
+    corner = np.array(shape) // 2 - 6
+    here, there = (tuple(slice(a, a + 11) for a in start) for start in (corner, corner + shift))
+    image[here] = image[there].copy()
+    mask = np.zeros(shape, bool)
+    mask[tuple(slice(a + 4, a + 7) for a in corner)] = True
+    solution = solve(image, mask)
+    assert (solution.nnf[mask] == shift).all()
+
+
+@pytest.mark.parametrize("size", [1, 3, 11, 63])
+def test_any_patch_size_keeps_the_grain(mottled, size):
+    truth = mottled((200, 200))
+    mask = blob(truth.shape, (100, 100), 25, 0)
+    filled = inpaint(truth, mask, method=methods.Auto(patch_size=size))
+    assert grain(filled, truth, mask) == pytest.approx(1, abs=0.2)

@@ -96,8 +96,10 @@ TOP_ROUNDS, ROUNDS = 3, 2
 # The pieces
 
 LARGE_PIECE = {1: 1.0, 2: 1.4, 3: 1.0}
-"""Pieces that follow a layout are this many block sides wide: whole features are copied.
-In a volume they are not, since a larger piece's ring would be too thin."""
+"""Pieces are this many block sides wide in a large hole, so that whole features are copied. In a
+volume they are not, since the ring would be too thin."""
+LARGE_DEPTH = 20
+"""A hole is large if it is deeper than this: its middle is a whole piece away from the rim."""
 PIECE_RUNS, PIECE_DRAWS = 64, 16
 """The runs that a piece tries near by, and at random."""
 SCOUT_RUNS = {1: 64, 2: 1600, 3: 6000}
@@ -110,7 +112,7 @@ PIECE_LEVEL = 0.3
 """The weight of a difference in level, most of which kriging mends."""
 PIECE_NEARNESS = 0.01
 """What a pixel of distance adds to a piece's cost."""
-GUIDE = 0.12
+GUIDE = 0.2
 """The weight of a pixel of the layout against one of the ring."""
 RING_MISSING = 0.15
 """What it counts that a place's ring isn't measured, against its inside not being."""
@@ -126,3 +128,11 @@ SHADING_FADE = 2.0
 DISTRUST = 2.0
 """Pieces outvote the closest estimate where their mean square distance from it is this many times
 their own misfit. Two unrelated samples differ by twice the variance."""
+
+# The error bar
+
+ROUGHNESS_POWER, FEATURE_POWER = 0.35, 0.25
+"""How far the bar follows the roughness of the nearest rim, and the size of what exemplars put
+there. Both are noisy, so they count less than in proportion."""
+FEATURE_WIDTH = 3.0
+"""The deviation of the Gaussian over which that size is measured."""

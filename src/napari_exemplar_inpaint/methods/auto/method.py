@@ -28,7 +28,7 @@ class Auto(Method):
 
     name = "auto"
     title = "Automatic"
-    citation = "after Newson et al. 2017, with conditioning by kriging (Journel 1974)"
+    citation = "after Newson et al. 2017, with conditioning by kriging"
     _fades = False
 
     grain: float = parameter(
@@ -67,7 +67,8 @@ class Auto(Method):
         usual = constants.PATCH[finest.dimensions]
         size = self.patch_size or usual
         shifts, energy = _lay_out(levels, size, scene.layout is not None, run.part(0.2, 0.5))
-        scale = size / usual * (constants.LARGE_PIECE[finest.dimensions] if energy else 1)
+        is_large = bool(energy) and finest.thickness > constants.LARGE_DEPTH
+        scale = size / usual * (constants.LARGE_PIECE[finest.dimensions] if is_large else 1)
         pieces = copy_pieces(finest, shifts, scale, run.part(0.5, 1))
         width = max(constants.SHADING_WIDTH, constants.SHADING_PIXELS * 2**top)
         blend = None if estimate is None else Blend(finest, pieces, estimate, width)

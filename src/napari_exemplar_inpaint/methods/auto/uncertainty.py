@@ -1,6 +1,7 @@
 """What the default's model says without exemplars: the closest estimate, and any error bar."""
 
 import numpy as np
+from scipy import ndimage as ndi
 
 from ...engine.core.scene import Scene
 from ...engine.core.threads import ThreadPool
@@ -8,7 +9,8 @@ from ..shared.base import Run
 from . import constants, grids
 from .components import Components
 from .kriging.closest import Estimate, closest, descend, enlarged, top_level
-from .levels import Level
+from .levels import ROUGHNESS, Level
+from .method import Auto
 from .pyramid import complete, pyramid
 
 
@@ -51,13 +53,42 @@ def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
         estimate = closest(levels[top], None, run.threads, with_variance=True)
     for number in reversed(range(top)):
         fine, coarse = levels[number : number + 2]
-        variance = _variance_within_cells(fine, coarse, run.threads)
-        variance.put(variance.get() + estimate.variance)
-        above = Estimate(enlarged(coarse, fine), enlarged(variance, fine))
+        lost = _variance_within_cells(fine, coarse, run.threads)
+        lost.put(lost.get() + estimate.variance)
+        above = Estimate(enlarged(coarse, fine), enlarged(lost, fine))
         estimate = closest(fine, above, run.threads, with_variance=True)
     assert estimate.variance is not None
+    values = components.decode(estimate.values)
     deviation = components.decode_deviation(estimate.values, np.maximum(estimate.variance, 0))
-    return np.hypot(deviation, filled - components.decode(estimate.values))
+    # One covariance serves a whole block. Within it, errors are larger beside a rough rim, and
+    # where exemplars put features that the estimate lacks.
+    finest = levels[0]
+    roughness = finest.planes[ROUGHNESS].take(finest.points)[:, None]
+    features = _local_mean(finest, np.square(Auto()._fill(scene, run).values - values))
+    deviation *= _relative(roughness) ** constants.ROUGHNESS_POWER
+    deviation *= _relative(np.sqrt(features)) ** constants.FEATURE_POWER
+    return np.hypot(deviation, filled - values)
+
+
+def _relative(sizes: np.ndarray) -> np.ndarray:
+    """Divide ``(row, channel)`` sizes by their geometric mean, so that no bar grows on average."""
+    logarithms = np.log(np.maximum(sizes, 1e-4))  # in grey levels: under float32's rounding
+    return np.exp((logarithms - logarithms.mean(axis=0)).clip(-2, 2))
+
+
+def _local_mean(level: Level, values: np.ndarray) -> np.ndarray:
+    """Smooth ``(row, channel)`` values within the hole."""
+    positions = tuple((level.positions - level.positions.min(axis=0)).T)
+    plane = np.zeros([along.max() + 1 for along in positions], np.float32)
+    widths = [
+        constants.FEATURE_WIDTH / step * (n > 1)
+        for step, n in zip(level.steps, plane.shape, strict=True)
+    ]
+    sums = []
+    for column in (1, *values.T):
+        plane[positions] = column
+        sums.append(ndi.gaussian_filter(plane, widths, mode="constant", truncate=2)[positions])
+    return np.transpose(sums[1:] / sums[0])
 
 
 def _variance_within_cells(fine: Level, coarse: Level, threads: ThreadPool) -> Level:
