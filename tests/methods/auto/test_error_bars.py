@@ -14,15 +14,33 @@ def errors_and_bars(image, mask, method="auto"):
     return np.abs(solution.image - image)[mask], solution.uncertainty[mask]
 
 
-@pytest.mark.parametrize("method", ["auto", methods.Auto(grain=0), "harmonic"])
+def in_gaussian_fields(blur, holes, method):
+    """Pool four fields, since the spots of one hold only about a hundred independent errors."""
+    pooled = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        image = ndi.gaussian_filter(rng.normal(size=(256, 256)), blur)
+        image += 0.1 * image.std() * rng.normal(size=image.shape)
+        pooled.append(errors_and_bars(image, holes(image.shape, 8, seed), method))
+    return np.hstack(pooled)
+
+
+@pytest.mark.parametrize("method", ["auto", methods.Auto(grain=0)])
 @pytest.mark.parametrize("holes", [scratches, spots])
 @pytest.mark.parametrize("blur", [0, 2])
 def test_the_bars_of_a_gaussian_field_hold_two_errors_in_three(method, holes, blur):
-    rng = np.random.default_rng(0)
-    image = ndi.gaussian_filter(rng.normal(size=(256, 256)), blur)
-    image += 0.1 * image.std() * rng.normal(size=image.shape)
-    errors, bars = errors_and_bars(image, holes(image.shape, 8, 0), method)
+    errors, bars = in_gaussian_fields(blur, holes, method)
     assert 0.6 < (errors <= bars).mean() < 0.78
+    assert (errors <= 2 * bars).mean() > 0.92
+
+
+@pytest.mark.parametrize("method", ["auto", "harmonic", "biharmonic", "nl_means"])
+@pytest.mark.parametrize("holes", [scratches, spots])
+@pytest.mark.parametrize("blur", [0, 2])
+def test_any_methods_bar_is_its_root_mean_square_error(method, holes, blur):
+    # A bar that is mostly a known bias holds only half the errors, so sizes are compared here.
+    errors, bars = in_gaussian_fields(blur, holes, method)
+    assert np.sqrt(np.mean(bars**2) / np.mean(errors**2)) == pytest.approx(1, abs=0.15)
     assert (errors <= 2 * bars).mean() > 0.92
 
 

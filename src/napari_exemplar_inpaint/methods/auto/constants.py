@@ -53,8 +53,9 @@ SLOPE = 3.0
 """Power falls as about this power of the frequency in images that are blurred by their optics."""
 NUGGET = 2e-5
 """White noise, as a share of the variance, that keeps a system solvable in float32."""
-LEVEL = 0.1
-"""The variance, as such a share, of a level that the window's own mean has taken away."""
+LEVEL = 0.3
+"""The variance of a level that the window's own mean has taken away, as a share of the variance
+that neighbours have in common. In white noise that is none, so no level is invented there."""
 TOLERANCE = 4.0
 """A ring that is this many times as rough as the covariance expects is taken to be noisy."""
 OVERSHOOT = 0.1

@@ -9,6 +9,7 @@ from ..shared.base import Run
 from . import constants, grids
 from .components import Components
 from .kriging.closest import Estimate, closest, descend, enlarged, top_level
+from .kriging.geometry import block_geometry
 from .levels import ROUGHNESS, Level
 from .method import Auto
 from .pyramid import complete, pyramid
@@ -51,6 +52,8 @@ def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
     top = top_level(levels)
     for _ in range(constants.TOP_PASSES if top else 1):
         estimate = closest(levels[top], None, run.threads, with_variance=True)
+    if top:  # its covariances were measured partly on the smooth fill, which varies too little
+        estimate.variance[:] *= 1 + _invented_share(levels[top])
     for number in reversed(range(top)):
         fine, coarse = levels[number : number + 2]
         lost = _variance_within_cells(fine, coarse, run.threads)
@@ -68,6 +71,13 @@ def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
     deviation *= _relative(roughness) ** constants.ROUGHNESS_POWER
     deviation *= _relative(np.sqrt(features)) ** constants.FEATURE_POWER
     return np.hypot(deviation, filled - values)
+
+
+def _invented_share(level: Level) -> np.ndarray:
+    """Give, per row, the share of a covariance's window that isn't known."""
+    widths = [constants.TAPER * n / 2**0.5 * (n > 1) for n in block_geometry(level).window]
+    unknown = (level.states != grids.KNOWN).astype(np.float32)
+    return ndi.gaussian_filter(unknown, widths, truncate=2).take(level.points)
 
 
 def _relative(sizes: np.ndarray) -> np.ndarray:

@@ -128,8 +128,9 @@ def _rank(count: int, nearness: np.ndarray, search: SearchRoom) -> None:
         for lane in range(lanes):
             if missing[np.uint64(run * LANES + lane)] < fewest:
                 fewest = missing[np.uint64(run * LANES + lane)]
-    # Among scattered holes all places miss some, and about half of them must stay in the running.
-    allowed = min(fewest + 0.5 * fewest * (1 - fewest) + _FEW_MISSING, 1 - _FEW_MISSING / 2)
+    # Among scattered holes all places miss some, and the fewest is three standard errors of luck.
+    luck = 3 * np.sqrt(max(fewest * (1 - fewest), 0) / search.counts[_ENDS])
+    allowed = min(fewest + luck + _FEW_MISSING, 1 - _FEW_MISSING / 2)
     for rank in range(len(kept)):
         kept[rank] = np.inf
     for run in range(count):

@@ -85,9 +85,10 @@ def closest(
 
     threads.map(solve, threads.shares(len(blocks.bounds), _FEW_BLOCKS, _MANY_BLOCKS))
     if coarse is not None:
-        values += coarse_share * (coarse.values - values)
-        if coarse.variance is not None and variances is not None:
-            variances += coarse_share * (coarse.variance - variances)
+        gap = coarse.values - values
+        values += coarse_share * gap
+        if coarse.variance is not None and variances is not None:  # that of a mixture of the two
+            variances += coarse_share * (coarse.variance - variances + (1 - coarse_share) * gap**2)
     level.put(values)
     if not is_finest:  # enlarged, the steps between blocks would show
         deep = level.depth > constants.RIM_DEPTH

@@ -63,7 +63,7 @@ def measure(
         _gather(planes, centres, span[0], filters.taper, windows)
         lags = _covariances(windows, filters).reshape(len(windows), size)
         out = tables[span[0] * size : span[1] * size].reshape(lags.shape)
-        _normalise(lags, filters.lag_taper, geometry.centre, constants.NUGGET, constants.LEVEL, out)
+        _normalise(lags, filters.lag_taper, geometry, constants.NUGGET, constants.LEVEL, out)
 
     most = max(_BATCH // size // LANES, 1) * LANES
     threads.map(batch, spans(count, LANES, most))
@@ -196,13 +196,22 @@ def _gather(
 
 @kernel
 def _normalise(
-    lags: np.ndarray, taper: np.ndarray, centre: int, nugget: float, level: float, out: np.ndarray
+    lags: np.ndarray,
+    taper: np.ndarray,
+    geometry: BlockGeometry,
+    nugget: float,
+    level: float,
+    out: np.ndarray,
 ) -> None:
     """Scale `lags` (window, lag) to a variance of one; add white noise and an unknown level."""
+    centre = geometry.centre
     for n in range(len(lags)):
-        row, result, offset = lags[n], out[n], np.float32(level)
+        row, result, shared = lags[n], out[n], 0.0
         is_flat = not row[centre] > 1e-30
         scale = np.float32(0 if is_flat else 1 / row[centre])
+        for move in geometry.moves:
+            shared += abs(row[centre + move[3]]) * scale / len(geometry.moves)
+        offset = np.float32(level * shared)
         for lag in range(len(row)):
             result[lag] = row[lag] * scale * taper[lag] + offset
-        result[centre] = 1 + nugget + level
+        result[centre] = 1 + nugget + offset
