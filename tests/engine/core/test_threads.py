@@ -1,5 +1,7 @@
 import threading
+import weakref
 
+import numpy as np
 import pytest
 
 from napari_exemplar_inpaint.engine.core.threads import ThreadPool, spans
@@ -26,3 +28,21 @@ def test_work_is_shared_and_another_threads_error_reaches_the_caller():
 @pytest.mark.parametrize("count", [0, 1, 599, 1300, 100_001])
 def test_spans_cover_everything_once(count):
     assert [k for span in spans(count, 600) for k in range(*span)] == list(range(count))
+
+
+def test_nested_work_keeps_no_arrays_alive_while_all_threads_are_busy():
+    together = threading.Barrier(2, timeout=30)
+
+    def job(_):
+        together.wait()
+        array = np.zeros(3)
+        reference = weakref.ref(array)
+        threads.map(array.item, range(3))
+        del array
+        is_freed = reference() is None
+        together.wait()
+        return is_freed
+
+    with ThreadPool(2) as threads:
+        assert threads.map(job, range(2)) == [True, True]
+        assert threads.available == 2

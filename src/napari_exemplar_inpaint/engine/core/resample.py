@@ -98,8 +98,8 @@ def _along_axis(
                 out[start + lane] = number
 
 
-def _in_fours(taps: Taps) -> Taps:
-    """Add taps of no weight, since the kernel takes four at a time."""
+def in_fours(taps: Taps) -> Taps:
+    """Add taps of no weight, since `resample` takes four at a time."""
     if not (spare := -taps.inputs.shape[1] % 4):
         return taps
     nothing = np.zeros((len(taps.inputs), spare), np.float32)
@@ -116,6 +116,6 @@ def resample(array: np.ndarray, taps: Sequence[Taps | None]) -> np.ndarray:
             before, after = array.shape[:axis], array.shape[axis + 1 :]
             out = np.empty((*before, len(along.inputs), *after), np.float32)
             sizes = math.prod(before), array.shape[axis], math.prod(after)
-            _along_axis(array.reshape(-1), out.reshape(-1), *sizes, *_in_fours(along))
+            _along_axis(array.reshape(-1), out.reshape(-1), *sizes, *in_fours(along))
             array = out
     return array

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -37,9 +37,10 @@ class ThreadPool:
     """
 
     def __init__(self, workers: int = 1, check: Callable[[], None] = lambda: None) -> None:
-        self.workers = workers
         self.check = check
         self._pool = ThreadPoolExecutor(workers - 1, "inpaint") if workers > 1 else None
+        # A token per idle thread. Work that was queued for a busy one would keep its arrays alive.
+        self._idle = [None] * (workers - 1)
 
     def __enter__(self) -> "ThreadPool":
         return self
@@ -47,6 +48,11 @@ class ThreadPool:
     def __exit__(self, *exception: object) -> None:
         if self._pool:
             self._pool.shutdown()
+
+    @property
+    def available(self) -> int:
+        """The caller and the threads that are idle now. No result may depend on it."""
+        return 1 + len(self._idle)
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """Return ``[function(item) for item in items]``."""
@@ -65,23 +71,42 @@ class ThreadPool:
             finally:
                 waiting.clear()
 
-        extra = min(self.workers, len(items)) - 1
-        helpers = [self._pool.submit(work) for _ in range(extra)] if self._pool else []
+        helpers = self._call_helpers(work, len(items) - 1)
         try:
             work()
         finally:
-            errors = [helper.exception() for helper in helpers if not helper.cancel()]
+            begun = [helper for helper in helpers if not helper.cancel()]
+            self._idle.extend([None] * (len(helpers) - len(begun)))
+            errors = [helper.exception() for helper in begun]
         for error in errors:
             if error:
                 raise error
         return results
+
+    def _call_helpers(self, work: Callable[[], None], most: int) -> list[Future[None]]:
+        """Give `work` to as many idle threads as there are, up to `most`."""
+
+        def help_out() -> None:
+            try:
+                work()
+            finally:
+                self._idle.append(None)
+
+        helpers: list[Future[None]] = []
+        while self._pool and len(helpers) < most:
+            try:
+                self._idle.pop()
+            except IndexError:
+                break
+            helpers.append(self._pool.submit(help_out))
+        return helpers
 
     def shares(self, count: int, least: int, most: int) -> list[tuple[int, int]]:
         """Cut ``range(count)`` for these threads, where the result doesn't depend on the cut.
 
         The sizes are as in `spans`.
         """
-        pieces = max(min(count // least, self.workers), -(-count // most))
+        pieces = max(min(count // least, self.available), -(-count // most))
         return [(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
 
     def worth(self, size: int, least: int) -> "ThreadPool":

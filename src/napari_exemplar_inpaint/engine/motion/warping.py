@@ -63,7 +63,7 @@ def nearest(points: np.ndarray, moves: np.ndarray, shape: tuple[int, ...]) -> np
 
 
 @part
-def _cubic(t: float) -> tuple[float, float, float, float]:
+def _cubic(t: float) -> tuple[np.float32, ...]:
     """Weigh the four pixels around a place that is `t` past the second."""
     one, two = np.float32(1), np.float32(2)
     bow = np.float32(0.5) * t * (t - one)
@@ -72,7 +72,7 @@ def _cubic(t: float) -> tuple[float, float, float, float]:
 
 
 @part
-def _in_plane(image: np.ndarray, z: int, py: float, px: float, c: int, cubic: bool) -> float:
+def _in_plane(image: np.ndarray, z: int, py: float, px: float, c: int, cubic: bool) -> np.float32:
     """Interpolate one channel of one plane; NaN if any pixel that is needed is, or is outside."""
     y, x, rim = int(py), int(px), int(cubic)
     if py < rim or px < rim or y + 1 + rim >= image.shape[1] or x + 1 + rim >= image.shape[2]:
@@ -93,7 +93,7 @@ def _in_plane(image: np.ndarray, z: int, py: float, px: float, c: int, cubic: bo
 
 
 @part
-def _beside_gaps(image: np.ndarray, pz: float, py: float, px: float, c: int) -> float:
+def _beside_gaps(image: np.ndarray, pz: float, py: float, px: float, c: int) -> np.float32:
     """Interpolate linearly between those of the pixels around a place that have values."""
     total, found, one = np.float32(0), np.float32(0), np.float32(1)
     for z in range(max(int(pz), 0), min(int(pz) + 2, image.shape[0])):
