@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage as ndi
 from skimage import data
 
-from napari_exemplar_inpaint import inpaint, methods
+from napari_exemplar_inpaint import inpaint, methods, solve
 
 Y, X = np.mgrid[:128, :128]
 CLOSEST = methods.Auto(grain=0)
@@ -130,3 +130,11 @@ def test_unrelated_channels_keep_their_own_statistics():
     errors = (inpaint(image, mask, method=CLOSEST, channel_axis=-1) - image)[mask]
     assert rms(errors[:, 0]) < 0.1
     assert rms(errors[:, 1]) < 1.1
+
+
+def test_a_wide_hole_does_not_copy_the_same_piece_again_and_again():
+    image = ndi.gaussian_filter(np.random.default_rng(0).normal(size=(1024, 1024)), 2)
+    mask = np.zeros(image.shape, bool)
+    mask[312:712, 312:712] = True
+    sources = np.argwhere(mask) + solve(image, mask).nnf[mask]
+    assert len(np.unique(sources, axis=0)) > 2 / 3 * mask.sum()

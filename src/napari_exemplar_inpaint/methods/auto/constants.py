@@ -59,7 +59,7 @@ that neighbours have in common. In white noise that is none, so no level is inve
 TOLERANCE = 4.0
 """A ring that is this many times as rough as the covariance expects is taken to be noisy."""
 OVERSHOOT = 0.1
-"""How far a block may pass the ends of its ring's range, as a share of their distance from its mean."""
+"""How far a block may pass the ends of its ring's range, as a share of their way from its mean."""
 
 # The closest estimate
 
@@ -68,6 +68,12 @@ TOP_PASSES = 2
 NEAR, FAR = 0.1, {1: 0.5, 2: 0.48, 3: 0.75}
 """Between these depths, in block sides, it passes from a level's own rings to the next level.
 A hole that is deeper is *thick*."""
+
+# Sources
+
+NEAR_SOURCE, NEAR_SOURCE_DEPTHS = 100, 5.0
+"""A source this far away costs double, since near ones share the light and the focus. In a wide
+hole it is so many of its depths away, or block after block would copy the same bit of rim."""
 
 # The layout
 
@@ -85,8 +91,6 @@ HINT = 0.05
 """The weight of the closest estimate where no patch has voted yet."""
 LAYOUT_ROUGHNESS = 3.0
 """The weight of mean roughness beside value. Without it, flat patches win and spread."""
-LAYOUT_NEARNESS = 0.01
-"""What a pixel of distance adds to a patch's cost: near sources share the light and the focus."""
 FIRST_RUNS, FIRST_DRAWS = 48, 96
 """The runs that a patch first tries near by, and at random."""
 DRAWS = 24
@@ -103,6 +107,8 @@ LARGE_DEPTH = 20
 """A hole is large if it is deeper than this: its middle is a whole piece away from the rim."""
 PIECE_RUNS, PIECE_DRAWS = 64, 16
 """The runs that a piece tries near by, and at random."""
+THICK_EFFORT = 2
+"""In a thick hole it tries this many times as many, since kriging mends less of a poor choice."""
 SCOUT_RUNS = {1: 64, 2: 1600, 3: 6000}
 """Those that the first pieces try, which reach three block sides, to find a lattice's period."""
 COMPARED = 0.67
@@ -111,10 +117,11 @@ PIECE_ROUGHNESS = 50.0
 """The weight of the ring's mean roughness. A smooth place differs least from any noise."""
 PIECE_LEVEL = 0.3
 """The weight of a difference in level, most of which kriging mends."""
-PIECE_NEARNESS = 0.01
-"""What a pixel of distance adds to a piece's cost."""
 GUIDE = 0.2
 """The weight of a pixel of the layout against one of the ring."""
+GUIDE_CONTRAST = 1.4
+"""The layout's contrast is raised by this for that comparison. Where no piece matches exactly,
+a flat one differs least, so the best pieces have less contrast than what they were matched to."""
 RING_MISSING = 0.15
 """What it counts that a place's ring isn't measured, against its inside not being."""
 
@@ -123,7 +130,7 @@ RING_MISSING = 0.15
 SHADING = 0.5
 """How far the pieces' broad shading moves towards the closest estimate's."""
 SHADING_WIDTH, SHADING_PIXELS = 5.5, 1.6
-"""Features of up to about twice this keep their contrast; or twice so many of the coarsest pixels."""
+"""Features of up to twice this keep their contrast; or twice so many of the coarsest pixels."""
 SHADING_FADE = 2.0
 """The depth over which that move sets in, so that it leaves no step at the rim."""
 DISTRUST = 2.0

@@ -46,14 +46,14 @@ def complete(finest: Level, threads: ThreadPool) -> list[Level]:
     return levels
 
 
-def _line_spans(level: Level, values_per_pixel: int) -> list[tuple[int, int]]:
+def _line_spans(level: Level, values_per_pixel: int, threads: ThreadPool) -> list[tuple[int, int]]:
     lines = _WORTH_A_THREAD // (level.shape[2] * values_per_pixel) + 1
-    return spans(level.lines, lines, 8 * lines)
+    return threads.shares(level.lines, lines, 64 * lines)
 
 
 def _add_roughness(level: Level, threads: ThreadPool) -> None:
     planes = level.planes[FIRST], level.states, level.planes[ROUGHNESS]
-    threads.map(lambda lines: _add_steps(*planes, *lines), _line_spans(level, 1))
+    threads.map(lambda lines: _add_steps(*planes, *lines), _line_spans(level, 1, threads))
 
 
 def _coarser(fine: Level, threads: ThreadPool) -> Level:
@@ -65,7 +65,7 @@ def _coarser(fine: Level, threads: ThreadPool) -> Level:
     coarse = Level(tallies, len(fine.components), spacing, ratio)
     threads.map(
         lambda lines: grids.shrink(fine.planes, fine.states, ratio, coarse.planes, tallies, lines),
-        _line_spans(coarse, len(fine.planes) * 2),
+        _line_spans(coarse, len(fine.planes) * 2, threads),
     )
     _classify(tallies.reshape(-1), coarse.flat, constants.KNOWN_SHARE)
     return coarse

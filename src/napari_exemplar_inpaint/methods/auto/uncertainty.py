@@ -52,6 +52,7 @@ def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
     top = top_level(levels)
     for _ in range(constants.TOP_PASSES if top else 1):
         estimate = closest(levels[top], None, run.threads, with_variance=True)
+    assert estimate.variance is not None
     if top:  # its covariances were measured partly on the smooth fill, which varies too little
         estimate.variance[:] *= 1 + _invented_share(levels[top])
     for number in reversed(range(top)):

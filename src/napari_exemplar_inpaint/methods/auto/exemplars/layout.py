@@ -12,7 +12,7 @@ from .. import constants, grids
 from ..grids import HOLE, KNOWN, VOID
 from ..kriging.blocks import Blocks, cover, least_depths
 from ..levels import FIRST, MISSING, ROUGHNESS, Level
-from .places import Places, flat_index, nearby_runs, sample_sources
+from .places import Places, flat_index, nearby_runs, nearness_in, sample_sources
 from .search import SearchRoom, add_term, begin, end_group, find_best, new_search
 
 _FEW_PATCHES, _MANY_PATCHES = 48, 2048  # worth a thread; between two looks for a cancel
@@ -72,8 +72,7 @@ class PatchLayout:
         )
         self._terms = math.prod(2 * r + 1 for r in radius) * planes
         pool, nearby = sample_sources(level, run.rng), nearby_runs(level, 1024)
-        nearness = np.array([constants.LAYOUT_NEARNESS * step for step in level.steps], np.float32)
-        self._places = Places(shifts, shifts, pool[:0], nearby, 0, pool, 0, 0, nearness)
+        self._places = Places(shifts, shifts, pool[:0], nearby, 0, pool, 0, 0, nearness_in(level))
 
     def peel(self) -> None:
         """Fill from the rim inwards. What the hole holds so far is only a hint."""

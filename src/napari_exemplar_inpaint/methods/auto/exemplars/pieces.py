@@ -28,7 +28,7 @@ from ..kriging.ring import (
 )
 from ..kriging.system import ENERGIES, BlockSystem, krige, new_system, prepare, whiten_residuals
 from ..levels import FIRST, ROUGHNESS, Level
-from .places import Places, flat_index, nearby_runs, sample_sources
+from .places import Places, flat_index, nearby_runs, nearness_in, sample_sources
 from .search import SearchRoom, add_term, begin, end_group, find_best, new_search
 
 _FEW_BLOCKS, _MANY_BLOCKS = 3, 256  # worth a thread; between two looks for a cancel
@@ -56,6 +56,7 @@ class _Weights(NamedTuple):
     roughness: float
     level: float
     guide: float
+    guide_contrast: float
     ring_missing: float
 
 
@@ -71,9 +72,10 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
     covariances = covariance.measure(level, blocks, geometry, threads)
     values = np.empty((len(level.components), count), np.float32)
     pieces = Pieces(values, np.empty_like(inherited), *np.empty((3, count), np.float32))
+    has_shift = inherited[:, 0] | inherited[:, 1] | inherited[:, 2] != 0
+    effort = constants.THICK_EFFORT if has_shift.any() else 1
     pool = sample_sources(level, run.rng)
     nearby = nearby_runs(level, constants.SCOUT_RUNS[level.dimensions])
-    nearness = np.array([constants.PIECE_NEARNESS * step for step in level.steps], np.float32)
     places = Places(
         inherited,
         pieces.shifts,
@@ -81,11 +83,10 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
         nearby,
         len(nearby),
         pool,
-        constants.PIECE_DRAWS,
+        effort * constants.PIECE_DRAWS,
         0,
-        nearness,
+        nearness_in(level),
     )
-    has_shift = inherited[:, 0] | inherited[:, 1] | inherited[:, 2] != 0
     weights = _Weights(
         has_shift & (level.depth > constants.RIM_DEPTH),
         min(len(values), constants.MODELLED),
@@ -93,6 +94,7 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
         constants.PIECE_ROUGHNESS,
         constants.PIECE_LEVEL,
         constants.GUIDE,
+        constants.GUIDE_CONTRAST,
         constants.RING_MISSING,
     )
     terms = (geometry.ring + 2 * math.prod(geometry.side)) * (FIRST + weights.components)
@@ -110,8 +112,8 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
     threads.worth(count, 1 << 14).map(partial(fill, places), list(scouts[:, None]))
     found = pieces.shifts[blocks.members[blocks.starts[scouts]]]
     common = np.concatenate([found, -found, 2 * found, -2 * found])
-    places, done = places._replace(common=common, budget=constants.PIECE_RUNS), len(scouts)
-    if len(blocks.bounds) < (8 * _FEW_BLOCKS if threads.workers > 1 else _MANY_BLOCKS):
+    places, done = places._replace(common=common, budget=effort * constants.PIECE_RUNS), len(scouts)
+    if len(blocks.bounds) < (8 * _FEW_BLOCKS if threads.available > 1 else _MANY_BLOCKS):
         order, threads = [np.concatenate(order)], threads.worth(0, 1)  # all waves in one call
     for wave in order:
         shares = threads.shares(len(wave), _FEW_BLOCKS, _MANY_BLOCKS)
@@ -153,9 +155,15 @@ def _list_terms(
             value = value_at(planes, start, blocks, pieces.values[component], ring_points[n])
             add_term(search, start + ring_points[n], one, value)
         end_group(search, float(sparse), weights.level * sparse)
-        for n in range(component, targets, step * sparse):
-            if weights.is_guided[blocks.rows[points[n]]]:
-                add_term(search, start + points[n], one, planes[start + points[n]])
+        mean, guided = zero, 0
+        for point in points[component : targets : step * sparse]:
+            if weights.is_guided[blocks.rows[point]]:
+                guided += 1
+                mean += (planes[start + point] - mean) / np.float32(guided)
+        for point in points[component : targets : step * sparse]:
+            if weights.is_guided[blocks.rows[point]]:
+                value = mean + np.float32(weights.guide_contrast) * (planes[start + point] - mean)
+                add_term(search, start + point, one, value)
         end_group(search, weights.guide * sparse * step, weights.guide * sparse * step)
 
 

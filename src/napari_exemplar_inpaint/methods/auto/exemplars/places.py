@@ -10,7 +10,7 @@ import numpy as np
 
 from ....engine.core.compiling import part, routine
 from ....engine.core.vectors import LANES, load, total
-from .. import grids
+from .. import constants, grids
 from ..grids import KNOWN, VOID
 from ..kriging.blocks import Blocks
 from ..levels import MISSING, Level
@@ -46,6 +46,12 @@ def sample_sources(level: Level, rng: np.random.Generator) -> np.ndarray:
     if len(picks) < _POOL // 4:
         picks = rng.choice(np.flatnonzero(missing == 0), _POOL)
     return grids.positions_of(picks, level.shape)
+
+
+def nearness_in(level: Level) -> np.ndarray:
+    """Give the share that a pixel of distance adds to a place's cost, per axis."""
+    distance = max(constants.NEAR_SOURCE, constants.NEAR_SOURCE_DEPTHS * level.thickness)
+    return np.array([step / distance for step in level.steps], np.float32)
 
 
 def nearby_runs(level: Level, count: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ....engine.core.compiling import kernel, part
-from ....engine.core.resample import Taps, gaussian, resample, window
+from ....engine.core.resample import Taps, gaussian, in_fours, resample, window
 from ....engine.core.threads import ThreadPool, spans
 from ....engine.core.vectors import LANES, add, fma, load, splat, total
 from .. import constants
@@ -38,7 +38,7 @@ def sharing(covariances: Covariances, table: int, components: int) -> tuple[int,
 
 class _Filters(NamedTuple):
     taper: np.ndarray  # over the window
-    whitening: np.ndarray  # these three over the spectrum, with a last axis for the batch
+    whitening: np.ndarray  # these three over the spectrum, flat
     raw_share: np.ndarray
     smooth_share: np.ndarray
     smoothing: list[Taps | None]
@@ -74,16 +74,15 @@ def _covariances(windows: np.ndarray, filters: _Filters) -> np.ndarray:
     """Turn tapered windows (window, z, y, x) into covariances with the lag zero in the middle."""
     axes = [axis for axis in range(3) if windows.shape[1 + axis] > 1] or [2]
     spectra = fft.rfftn(windows.transpose(1, 2, 3, 0), axes=axes)
-    power = np.abs(spectra)
-    power *= power
+    power = np.empty(spectra.shape, np.float32)
+    _whitened_power(spectra.reshape(-1, len(windows)), filters.whitening, power.reshape(-1))
     # One window's spectrum is as noisy as it is strong, and kriging would carry that noise on as
     # ripples. It is smoothed where it changes slowly, once its steep fall has been divided out.
-    smooth = resample(power * filters.whitening, filters.smoothing)
-    smooth *= filters.smooth_share
-    power *= filters.raw_share
-    power += smooth
+    smooth = resample(power, filters.smoothing)
+    spectra = spectra.reshape(len(windows), *power.shape[:3])
+    flat = power.reshape(-1), smooth.reshape(-1), spectra.reshape(len(windows), -1)
+    _mix(filters.raw_share, filters.smooth_share, *flat)
     lengths = [windows.shape[1 + axis] for axis in axes]
-    spectra = power.transpose(3, 0, 1, 2).astype(np.complex64, order="C")
     return fft.irfftn(spectra, lengths, [1 + axis for axis in axes], overwrite_x=True)
 
 
@@ -105,8 +104,9 @@ def _filters(shape: tuple[int, ...]) -> _Filters:
         window(len(along), weights) if axis == halved else _around(len(along), weights)
         for axis, along in enumerate(cycles)
     ]
-    shares = (whitening, signs * (1 - smooth_share), signs * smooth_share / whitening)
-    whitening, raw_share, smooth_share = (each[..., None].astype(np.float32) for each in shares)
+    shares = whitening, signs * (1 - smooth_share) / whitening, signs * smooth_share / whitening
+    whitening, raw_share, smooth_share = (each.astype(np.float32).reshape(-1) for each in shares)
+    smoothing = [along and in_fours(along) for along in smoothing]
     lag_taper = bell(constants.LAG_TAPER).reshape(-1)
     return _Filters(bell(constants.TAPER), whitening, raw_share, smooth_share, smoothing, lag_taper)
 
@@ -119,6 +119,35 @@ def _around(length: int, weights: np.ndarray) -> Taps | None:
     order = inputs.argsort(axis=1, kind="stable")
     shares = (weights / weights.sum()).astype(np.float32)[order]
     return Taps(np.take_along_axis(inputs, order, axis=1), shares)
+
+
+@kernel
+def _whitened_power(spectra: np.ndarray, whitening: np.ndarray, out: np.ndarray) -> None:
+    """Set the flat `out` to the power of `spectra` (frequency, window), times `whitening`."""
+    count = spectra.shape[1]
+    for frequency in range(len(spectra)):
+        row, weight = spectra[frequency], whitening[frequency]
+        result = out[frequency * count : (frequency + 1) * count]
+        for n in range(count):
+            result[n] = (row[n].real * row[n].real + row[n].imag * row[n].imag) * weight
+
+
+@kernel
+def _mix(
+    raw_share: np.ndarray,
+    smooth_share: np.ndarray,
+    raw: np.ndarray,
+    smooth: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Mix two flat (frequency, window) spectra into `out` (window, frequency)."""
+    for n in range(len(out)):
+        result = out[n]
+        for frequency in range(len(result)):
+            at = np.uint64(frequency * len(out) + n)
+            result[frequency] = (
+                raw_share[frequency] * raw[at] + smooth_share[frequency] * smooth[at]
+            )
 
 
 @kernel

@@ -125,7 +125,7 @@ def _limit_overshoot(
 ) -> None:
     """Keep a block from going far past the values of its ring and its piece.
 
-    Beside a step, kriging rings. What is limited is a piece's local mean, so its grain stays.
+    Beside a step, kriging rings. What is limited is a piece's local median, so its grain stays.
     """
     size, width, count = len(blocks.stamps), blocks.shape[2], ring.counts[RING]
     targets = ring.pixels[POINTS, : ring.counts[TARGETS]]
@@ -141,11 +141,12 @@ def _limit_overshoot(
     for point in targets:
         row, source = np.uint64(blocks.rows[np.uint64(point)]), point + shift
         copy = planes[np.uint64(start + source)]
-        around = copy + planes[np.uint64(start + max(source - 1, 0))]
-        around += planes[np.uint64(start + max(source - width, 0))]
-        around += planes[np.uint64(start + min(source + 1, size - 1))]
-        around += planes[np.uint64(start + min(source + width, size - 1))]
-        grain = (copy - around / np.float32(5)) * np.float32(shift != 0)
+        a = planes[np.uint64(start + max(source - 1, 0))]
+        b = planes[np.uint64(start + min(source + 1, size - 1))]
+        c = planes[np.uint64(start + max(source - width, 0))]
+        d = planes[np.uint64(start + min(source + width, size - 1))]
+        median = (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d))) / np.float32(2)
+        grain = (copy - median) * np.float32(shift != 0)
         filled[row] = min(max(filled[row], min(least + grain, copy)), max(most + grain, copy))
 
 
