@@ -1,6 +1,6 @@
 """Score the finders beside their peers: ``python -m benchmarks.finders [--data F] [--corpus F]``.
 
-The two folders hold public files that aren't part of this project; the manual's benchmarks say where
+The two folders hold public files that aren't part of this project; the manual says where
 from. Without them, scikit-image's pictures and simulations stand in. Times are CPU seconds.
 """
 

@@ -1,6 +1,6 @@
 """Score the default on real scientific files: ``python -m benchmarks.real FOLDER``.
 
-The folder holds public files that aren't part of this project; the manual's benchmarks say where from.
+The folder holds public files that aren't part of this project; the manual says where from.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Where the default's time goes: ``python -m benchmarks.speed [PART ...]``."""
+"""Where the default's time goes: ``python -m benchmarks.speed [PART ...] [--folder IMAGES]``."""
 
 import cProfile
 import os
@@ -6,9 +6,6 @@ import pstats
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 
 import numba
@@ -16,11 +13,14 @@ import numpy as np
 from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint import inpaint
-from napari_exemplar_inpaint.engine.core.canvas import Canvas
-from napari_exemplar_inpaint.engine.core.scene import Scene
-from napari_exemplar_inpaint.engine.matching.distance import Metric, Patch, patch_distance, tabulate
+from napari_exemplar_inpaint.engine.core.vectors import LANES, add, fma, splat, total
+from napari_exemplar_inpaint.methods.auto.exemplars import search
+from napari_exemplar_inpaint.methods.auto.exemplars.places import Places
+from napari_exemplar_inpaint.methods.auto.kriging.cholesky import factorise
 
-from .cases import cases
+from .cases import KINDS, Case
+from .run import chosen_cases, parser_of_cases, print_table
+from .scaling import seconds
 
 FIRST_FILL = """
 import numpy as np
@@ -29,16 +29,13 @@ image = np.random.default_rng(0).random((256, 256))
 image[100:150, 100:150] = np.nan
 inpaint(image)
 """
-
-
-def least(work: Callable[[], object], repeats: int = 5) -> float:
-    """Time the best of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+STEPS = {
+    "Pyramid": ("pyramid.py", "pyramid"),
+    "Covariances": ("covariance.py", "measure"),
+    "Closest estimate": ("closest.py", "_krige_blocks"),
+    "Layout": ("method.py", "_lay_out"),
+    "Pieces": ("pieces.py", "_fill"),
+}
 
 
 def ball(shape: tuple[int, ...], radius: float) -> tuple[np.ndarray, np.ndarray]:
@@ -50,95 +47,113 @@ def ball(shape: tuple[int, ...], radius: float) -> tuple[np.ndarray, np.ndarray]
     return image, sum((a - n / 2) ** 2 for a, n in zip(axes, shape, strict=True)) < radius**2
 
 
-def scaling() -> None:
-    """Ten times the hole, and the second thread."""
-    for shape, radius in (((1536, 1536), 50), ((160, 160, 160), 12)):
-        figures = []
-        for factor in (1, 10):
-            image, mask = ball(shape, radius * factor ** (1 / len(shape)))
-            fills = [partial(inpaint, image, mask, workers=n) for n in (1, 2)]
-            one, two = np.median([[least(fill, 1) for fill in fills] for _ in range(9)], axis=0)
-            tracemalloc.start()
-            inpaint(image, mask)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            figures.append((two, peak))
-            print(
-                f"{len(shape)}D, {mask.sum():6} pixels: {two:.3f} s, {peak / 2**20:.0f} MiB; "
-                f"the second thread gains {one / two:.2f}x"
-            )
-        print(
-            "  ten times the hole: time x{:.1f}, memory x{:.1f}".format(*np.divide(*figures[::-1]))
-        )
+def threads() -> None:
+    """Time one round hole on one thread and on two, in turns."""
+    rows = []
+    for shape, radius in (((1536, 1536), 160), ((160, 160, 160), 27)):
+        image, mask = ball(shape, radius)
+        fills = [partial(inpaint, image, mask, workers=n) for n in (1, 2)]
+        one, two = np.median([[seconds(fill) for fill in fills] for _ in range(21)], axis=0)
+        row = {"Round hole": f"{len(shape)}D, radius {radius}", "One thread": f"{one:.3f} s"}
+        rows.append(row | {"Two": f"{two:.3f} s", "Gain": f"{one / two:.2f}"})
+    print_table(rows)
 
 
 def start() -> None:
-    """A new process's first fill, with an empty and a warm cache."""
+    """Time a new process's first fill, with an empty and a warm cache."""
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        run = partial(
-            subprocess.run, [sys.executable, "-c", FIRST_FILL], env=environment, check=True
-        )
-        print(
-            f"first fill of a new process: {least(run, 1):.1f} s compiling, then {least(run):.2f} s"
-        )
+        command = [sys.executable, "-c", FIRST_FILL]
+        run = partial(subprocess.run, command, env=environment, check=True)
+        print(f"A first fill: {seconds(run):.1f} s with compiling, then {seconds(run, 5):.2f} s")
 
 
-@numba.njit(nogil=True)
-def _compare(data: np.ndarray, starts: np.ndarray, weights: np.ndarray, pairs: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(pairs)):
-        total += patch_distance(data, starts, weights, None, pairs[k, 0], pairs[k, 1])
-    return total
+@numba.njit
+def _multiply_adds(count: int, factor: float) -> float:
+    """Keep the vector units busy with `count` multiply-adds that read no memory."""
+    a, b, c, d, step = splat(1), splat(2), splat(3), splat(4), splat(factor)
+    e, f, g, h = splat(5), splat(6), splat(7), splat(8)
+    for _ in range(count // 8):
+        a, b, c, d = fma(a, step, step), fma(b, step, step), fma(c, step, step), fma(d, step, step)
+        e, f, g, h = fma(e, step, step), fma(f, step, step), fma(g, step, step), fma(h, step, step)
+    return total(add(add(add(a, b), add(c, d)), add(add(e, f), add(g, h))))
 
 
-def kernel() -> None:
-    """One 7×7 comparison, of patches that are in the first cache, near each other, or anywhere."""
-    rng, count = np.random.default_rng(0), 400_000
-    for features in (1, 3, 4):
-        known = np.ones((1, 1024, 1024), bool)
-        scene = Scene(rng.random((*known.shape, features), np.float32), known, ~known, known)
-        canvas = Canvas(scene, (0, 3, 3))
-        table, _ = tabulate(canvas, Patch((0, 3, 3)), Metric([1] * features))
-        pixels = np.flatnonzero(canvas.valid)
-        walk = np.arange(count) // 8 + 20_000
-        places = {
-            "cached": pixels[rng.integers(0, 64, (count, 2))],
-            "near": pixels[np.c_[walk, walk + rng.integers(-8, 9, (count, 2)) @ (1024, 1)]],
-            "anywhere": pixels[np.c_[walk, rng.integers(0, len(pixels), count)]],
-        }
-        times = {
-            name: least(
-                partial(_compare, canvas.data, table.starts, table.weights, features * pairs)
-            )
-            for name, pairs in places.items()
-        }
-        listed = ", ".join(
-            f"{name} {seconds / count * 1e9:.0f} ns" for name, seconds in times.items()
-        )
-        print(f"{features} features, {len(table.starts)} vectors: {listed}")
+@numba.njit
+def _factorise(matrix: np.ndarray, inverse: np.ndarray, times: int) -> None:
+    for _ in range(times):
+        factorise(matrix, inverse, len(inverse))
 
 
-def profile() -> None:
-    """The share of each kernel in the sixteen cases' time, on one thread."""
-    kernels = {"sweep": "search", "mean": "votes", "best": "votes", "_descend": "solver"}
-    kernels |= {"_add_term": "solver", "_along_axis": "filters", "_respond": "filters"}
-    for kind in ("large", "thin"):
-        work = [(case.damaged, case) for case in cases() if case.kind == kind]
+@numba.njit
+def _scan(image: np.ndarray, ring: np.ndarray, runs: np.ndarray, room: search.SearchRoom) -> None:
+    search.begin(room)
+    for point in ring:
+        search.add_term(room, point, np.float32(1), np.float32(0.5))
+    search.end_group(room, 1.0, 1.0)
+    for block in runs:
+        for run in range(len(block)):
+            row = room.runs[run]
+            row[0], row[1], row[2] = 0, block[run, 0], block[run, 1]
+        search._scan(image.reshape(-1), image.shape[0], image.shape[1], len(block), room)
+
+
+def kernels() -> None:
+    """Count the vector multiply-adds per second that each kernel needs, against the core's most."""
+    rng, size, times, side, budget = np.random.default_rng(0), 112, 2000, 2048, 128
+    most = 2e8 / seconds(partial(_multiply_adds, int(2e8), 0.5), 5)
+    rates = {"Multiply-adds alone": most}
+    system = np.eye(size, dtype=np.float32).reshape(-1), np.empty(size, np.float32)
+    needed = times * size**3 / 6 / LANES
+    rates[f"Factorising a ring of {size}"] = needed / seconds(
+        partial(_factorise, *system, times), 5
+    )
+    image, square = rng.random((side, side), np.float32), np.ones((20, 20), bool)
+    square[2:-2, 2:-2] = False
+    ring, none = np.argwhere(square) @ (side, 1), np.empty((0, 3), np.int32)
+    places = Places(none, none, none, none, budget, none, 0, 0, np.zeros(3, np.float32))
+    room = search.new_search(places, len(ring), 1)
+    for where, reach in (("near by", 48), (f"anywhere in {side}²", side - 32)):
+        runs = rng.integers(0, reach, (times, budget, 2))
+        needed = 3 * len(ring) * budget * times
+        taken = seconds(partial(_scan, image, ring, runs, room), 5)
+        rates[f"Comparing a ring with places {where}"] = needed / taken
+    print_table(
+        [
+            {"Kernel": name, "Per ns": f"{rate / 1e9:.1f}", "Of the most": f"{rate / most:.0%}"}
+            for name, rate in rates.items()
+        ]
+    )
+
+
+def profile(work: list[Case]) -> None:
+    """Give the share of each step in the time, on one thread."""
+    rows = []
+    for kind in (kind for kind in KINDS if any(case.kind == kind for case in work)):
+        of_kind = [(case.damaged, case) for case in work if case.kind == kind]
         for profiler in (cProfile.Profile(), cProfile.Profile()):  # the first warms up
-            for image, case in work:
-                profiler.runcall(
-                    inpaint, image, case.mask, channel_axis=case.channel_axis, workers=1
-                )
-        stats = pstats.Stats(profiler)
-        shares = dict.fromkeys([*kernels.values(), "NumPy and Python"], 0.0)
-        for (path, _, name), (*_, own, _, _) in stats.stats.items():
-            part = kernels.get(name) if "engine" in path else None
-            shares[part or "NumPy and Python"] += own / stats.total_tt
-        print(f"{kind}: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items()))
+            for image, case in of_kind:
+                options = {"channel_axis": case.channel_axis, "workers": 1}
+                profiler.runcall(inpaint, image, case.mask, **options)
+        stats = pstats.Stats(profiler).strip_dirs()
+        spent = {(file, name): entry[3] for (file, _, name), entry in stats.stats.items()}
+        shares = {step: spent.get(key, 0) / stats.total_tt for step, key in STEPS.items()}
+        shares["The rest"] = 1 - sum(shares.values())
+        rows.append({"Holes": kind} | {step: f"{share:.0%}" for step, share in shares.items()})
+    print_table(rows)
+
+
+def main() -> None:
+    parser = parser_of_cases(__doc__)
+    parts = {"threads": threads, "start": start, "kernels": kernels}
+    parts["profile"] = lambda: profile(chosen_cases(options))
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)}; or all")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in options.parts or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scaling, start, kernel, profile)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    main()
