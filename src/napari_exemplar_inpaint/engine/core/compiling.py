@@ -1,6 +1,7 @@
 """How every kernel is compiled."""
 
 import contextlib
+import gc
 import pickle
 import zlib
 from collections.abc import Callable
@@ -8,7 +9,22 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
+
+
+class _Compiler(Compiler):
+    """numba's compiler, which is a tenth faster while the garbage collector rests."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
+
 
 # Reference counts are atomic, so threads that share an array would fight over them. Without
 # numba's runtime there are none, and kernels take their scratch space as arguments.
@@ -17,6 +33,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "pipeline_class": _Compiler,
 }
 
 

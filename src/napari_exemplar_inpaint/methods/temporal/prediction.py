@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage as ndi
-from scipy.optimize import nnls
 
 from ...engine.motion.warping import blur
 from .blending import Blended, blend
@@ -212,6 +211,8 @@ def _local_errors(
 
     It tends to be larger where the scene is bright, has edges, or differs between the views.
     """
+    from scipy.optimize import nnls  # it takes a while to import
+
     rows = np.flatnonzero(valid)
     rows = rows[:: len(rows) // _SAMPLE + 1]
     errors = [estimate.error.copy() for estimate in estimates]
