@@ -6,6 +6,9 @@ where the scores change slowly with each of them. Dictionaries go by the number 
 
 CONTEXT = {1: (34, 2.5), 2: (34, 2.5), 3: (10, 1.5)}
 """The margin around a hole: at least this and two patches, and this many times the hole's depth."""
+OBJECT, OBJECT_DEPTHS = 48, 4.5
+"""It is also this many depths, up to the size of a cell's nucleus. In a volume the margin would
+otherwise hold no second object like the one that the hole cuts."""
 
 # Components
 

@@ -45,9 +45,8 @@ class Auto(Method):
 
     def _context(self, depth: float, dimensions: int) -> float:
         least, per_depth = constants.CONTEXT[max(dimensions, 1)]
-        return max(
-            least + 2 * (self.patch_size or constants.PATCH[max(dimensions, 1)]), per_depth * depth
-        )
+        least += 2 * (self.patch_size or constants.PATCH[max(dimensions, 1)])
+        return max(least, per_depth * depth, min(constants.OBJECT_DEPTHS * depth, constants.OBJECT))
 
     def _footprint(self, dimensions: int, channels: int) -> tuple[float, float]:
         window, _ = super()._footprint(dimensions, channels)
