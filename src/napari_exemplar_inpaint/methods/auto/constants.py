@@ -94,8 +94,8 @@ HINT = 0.05
 """The weight of the closest estimate where no patch has voted yet."""
 LAYOUT_ROUGHNESS = 3.0
 """The weight of mean roughness beside value. Without it, flat patches win and spread."""
-FIRST_RUNS, FIRST_DRAWS = 48, 96
-"""The runs that a patch first tries near by, and at random."""
+FIRST_RUNS, FIRST_DRAWS = 200, 96
+"""The runs that a patch first tries near by, enough to reach a lattice's period, and at random."""
 DRAWS = 24
 """Those that it tries at random in later rounds, besides its neighbours'."""
 TOP_ROUNDS, ROUNDS = 3, 2
