@@ -56,6 +56,9 @@ class ThreadPool:
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """Return ``[function(item) for item in items]``."""
+        if len(items) == 1:
+            self.check()
+            return [function(items[0])]
         results: list[Any] = [None] * len(items)
         waiting = list(range(len(items) - 1, -1, -1))
 

@@ -5,6 +5,7 @@ import numpy as np
 from ...engine.core.scene import LEVELS
 
 _SAMPLE = 4096
+_BAND = 1 << 16  # values that are held in double precision at a time
 _FARTHEST = np.float32(1e12)  # squares of differences must fit a float32
 
 
@@ -75,8 +76,11 @@ class Scaling:
                 levels = np.subtract(rows, centre, dtype=np.float32)
                 levels /= (2 * spread).astype(np.float32)
             else:
-                half = self._difference(rows, centre) if own else rows * 0.5 - centre * 0.5
-                levels = (half / spread).astype(np.float32)
+                levels, count = np.empty(rows.shape, np.float32), _BAND // rows.shape[1] + 1
+                for start in range(0, len(rows), count):
+                    band = rows[start : start + count]
+                    half = self._difference(band, centre) if own else band * 0.5 - centre * 0.5
+                    levels[start : start + count] = half / spread
                 np.clip(levels, -_FARTHEST, _FARTHEST, out=levels)
         levels *= np.float32(LEVELS)
         return levels.reshape(array.shape)

@@ -15,7 +15,7 @@ from ..levels import FIRST, MISSING, ROUGHNESS, Level
 from .places import Places, flat_index, nearby_runs, nearness_in, sample_sources
 from .search import SearchRoom, add_term, begin, end_group, find_best, new_search
 
-_FEW_PATCHES, _MANY_PATCHES = 48, 2048  # worth a thread; between two looks for a cancel
+_FEW_RUNS, _MANY_PATCHES = 1200, 2048  # worth a thread; between two looks for a cancel
 _FEW_ROWS = 1 << 12
 _DEEPEST = 40  # where trust stops falling, long before it leaves float32
 
@@ -99,7 +99,8 @@ class PatchLayout:
             search = new_search(places, self._terms, 1)
             _match(chosen[slice(*span)], self.level.flat, self._blocks, patches, places, search)
 
-        threads.map(match, threads.shares(len(chosen), _FEW_PATCHES, _MANY_PATCHES))
+        few = _FEW_RUNS // (runs + draws) + 1
+        threads.map(match, threads.shares(len(chosen), few, _MANY_PATCHES))
 
     def _vote(self, chosen: np.ndarray) -> None:
         threads, arrays = self._run.threads, (self.level.flat, self._blocks, self._patches)

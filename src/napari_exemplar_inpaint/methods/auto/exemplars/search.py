@@ -128,6 +128,8 @@ def _rank(count: int, nearness: np.ndarray, search: SearchRoom) -> None:
         for lane in range(lanes):
             if missing[np.uint64(run * LANES + lane)] < fewest:
                 fewest = missing[np.uint64(run * LANES + lane)]
+        if fewest == 0:
+            break
     # Among scattered holes all places miss some, and the fewest is three standard errors of luck.
     luck = 3 * np.sqrt(max(fewest * (1 - fewest), 0) / search.counts[_ENDS])
     allowed = min(fewest + luck + _FEW_MISSING, 1 - _FEW_MISSING / 2)
