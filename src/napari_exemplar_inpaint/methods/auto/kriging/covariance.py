@@ -75,13 +75,13 @@ def _covariances(windows: np.ndarray, filters: _Filters) -> np.ndarray:
     axes = [axis for axis in range(3) if windows.shape[1 + axis] > 1] or [2]
     spectra = fft.rfftn(windows.transpose(1, 2, 3, 0), axes=axes)
     power = np.empty(spectra.shape, np.float32)
-    _whitened_power(spectra.reshape(-1, len(windows)), filters.whitening, power.reshape(-1))
+    _whitened_power(spectra.reshape(len(filters.whitening), -1), filters.whitening, power.reshape(-1))
     # One window's spectrum is as noisy as it is strong, and kriging would carry that noise on as
     # ripples. It is smoothed where it changes slowly, once its steep fall has been divided out.
     smooth = resample(power, filters.smoothing)
     spectra = spectra.reshape(len(windows), *power.shape[:3])
-    flat = power.reshape(-1), smooth.reshape(-1), spectra.reshape(len(windows), -1)
-    _mix(filters.raw_share, filters.smooth_share, *flat)
+    mixed = spectra.reshape(-1, len(filters.whitening))
+    _mix(filters.raw_share, filters.smooth_share, power.reshape(-1), smooth.reshape(-1), mixed)
     lengths = [windows.shape[1 + axis] for axis in axes]
     return fft.irfftn(spectra, lengths, [1 + axis for axis in axes], overwrite_x=True)
 
