@@ -75,7 +75,9 @@ def _covariances(windows: np.ndarray, filters: _Filters) -> np.ndarray:
     axes = [axis for axis in range(3) if windows.shape[1 + axis] > 1] or [2]
     spectra = fft.rfftn(windows.transpose(1, 2, 3, 0), axes=axes)
     power = np.empty(spectra.shape, np.float32)
-    _whitened_power(spectra.reshape(len(filters.whitening), -1), filters.whitening, power.reshape(-1))
+    _whitened_power(
+        spectra.reshape(len(filters.whitening), -1), filters.whitening, power.reshape(-1)
+    )
     # One window's spectrum is as noisy as it is strong, and kriging would carry that noise on as
     # ripples. It is smoothed where it changes slowly, once its steep fall has been divided out.
     smooth = resample(power, filters.smoothing)
