@@ -6,6 +6,8 @@ import pytest
 from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint import inpaint, methods, solve
+from napari_exemplar_inpaint.methods.temporal import prediction
+from napari_exemplar_inpaint.methods.temporal.blending import Blended
 
 CLOSEST = methods.Auto(grain=0)
 
@@ -137,3 +139,15 @@ def test_a_papers_method_takes_time_as_an_axis_of_its_patches(mottled, disc):
     movie, mask = mottled((10, 24, 24)), disc((10, 24, 24), 2)
     expected = inpaint(movie, mask, method="newson")
     np.testing.assert_array_equal(inpaint(movie, mask, method="newson", time_axis=0), expected)
+
+
+def test_an_error_is_not_extrapolated_from_signs_that_hardly_vary(monkeypatch):
+    rng = np.random.default_rng(0)
+    sizes, valid = rng.uniform(0, 2, (1, 10, 20, 1)), np.arange(200).reshape(1, 10, 20) < 100
+    signs = np.where(valid[..., None], 1e-20 * sizes, 1).reshape(-1, 1).astype("f4")
+    monkeypatch.setattr(prediction, "_signs_of_error", lambda *_: signs)
+    (error,) = prediction._local_errors(
+        [Blended(*np.ones((3, 200, 1), "f4"))], [None], sizes, valid
+    )
+    assert rms(error[valid]) == pytest.approx(rms(sizes[valid]), rel=0.1)
+    assert error.max() < 1.1 * sizes.max()

@@ -225,10 +225,10 @@ def _local_errors(
         floor = signs[0][rows].min(axis=0)
         table = np.column_stack([signs[0][rows] - floor, np.ones(len(rows))])
         *weights, constant = nnls(table, sizes)[0]
-        least = max(0.1 * sizes.mean(), 1e-6)
+        # A sign that hardly varies where it is learnt says nothing beyond the sizes seen there.
+        ends = np.maximum([0.1 * sizes.mean(), sizes.max()], 1e-6).tolist()
         local = [
-            np.maximum(np.maximum(s - floor, 0) @ np.float32(weights) + constant, least)
-            for s in signs
+            np.clip(np.maximum(s - floor, 0) @ np.float32(weights) + constant, *ends) for s in signs
         ]
         to_rms = max(np.sqrt(np.mean(np.square(sizes / local[0][rows]))), 1e-3)
         for error, factor in zip(errors, local, strict=True):
