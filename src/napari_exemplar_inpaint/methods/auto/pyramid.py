@@ -31,7 +31,7 @@ def pyramid(scene: Scene, components: Components, threads: ThreadPool) -> list[L
         planes[ROUGHNESS, part] = 0
 
     pixels_per_part = _WORTH_A_THREAD // scene.channels + 1
-    threads.map(encode, spans(finest.size, pixels_per_part // 2, pixels_per_part))
+    threads.map(encode, threads.shares(finest.size, 2 * pixels_per_part, 4 * pixels_per_part))
     return complete(finest, threads)
 
 

@@ -20,7 +20,7 @@ from ..levels import Level
 from .blocks import Blocks
 from .geometry import BlockGeometry
 
-_BATCH = 1 << 16  # values that are transformed at a time, in the second cache
+_BATCH = 1 << 18  # values transformed at a time; with fewer, threads wait for the interpreter
 
 
 class Covariances(NamedTuple):
@@ -66,7 +66,7 @@ def measure(
         _normalise(lags, filters.lag_taper, geometry, constants.NUGGET, constants.LEVEL, out)
 
     most = max(_BATCH // size // LANES, 1) * LANES
-    threads.map(batch, spans(count, LANES, most))
+    threads.map(batch, spans(count, most // 2, most))
     return Covariances(tables, (sites[:, None] * len(planes) + np.arange(len(planes))) * size)
 
 
