@@ -81,9 +81,9 @@ def _covariances(windows: np.ndarray, filters: _Filters) -> np.ndarray:
     # One window's spectrum is as noisy as it is strong, and kriging would carry that noise on as
     # ripples. It is smoothed where it changes slowly, once its steep fall has been divided out.
     smooth = resample(power, filters.smoothing)
-    spectra = spectra.reshape(len(windows), *power.shape[:3])
-    mixed = spectra.reshape(-1, len(filters.whitening))
+    mixed = np.empty((len(windows), len(filters.whitening)), np.complex64)
     _mix(filters.raw_share, filters.smooth_share, power.reshape(-1), smooth.reshape(-1), mixed)
+    spectra = mixed.reshape(len(windows), *power.shape[:3])
     lengths = [windows.shape[1 + axis] for axis in axes]
     return fft.irfftn(spectra, lengths, [1 + axis for axis in axes], overwrite_x=True)
 
