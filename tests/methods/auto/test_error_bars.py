@@ -1,5 +1,7 @@
 """The error bar against the true errors of random fields."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import ndimage as ndi
@@ -25,9 +27,10 @@ def in_gaussian_fields(blur, holes, method):
     return np.hstack(pooled)
 
 
-@pytest.mark.parametrize("method", ["auto", methods.Auto(grain=0)])
+@pytest.mark.parametrize(
+    ("method", "blur"), [*product(["auto", methods.Auto(grain=0)], [0, 2]), ("harmonic", 0)]
+)
 @pytest.mark.parametrize("holes", [scratches, spots])
-@pytest.mark.parametrize("blur", [0, 2])
 def test_the_bars_of_a_gaussian_field_hold_two_errors_in_three(method, holes, blur):
     errors, bars = in_gaussian_fields(blur, holes, method)
     assert 0.6 < (errors <= bars).mean() < 0.78
