@@ -12,7 +12,7 @@ from ...engine.core.threads import spans
 from ..shared.base import Run
 from .offset_energy import Energy, price
 
-_VISITS = 400_000  # offsets times nodes in one round of expansions; more give no better fill
+_VISITS = 400_000  # offsets times nodes in one round of expansions; more are slow and gain little
 _FEWEST = 64  # offsets that are kept however large the hole
 _MOST_IN_3D = 384
 _LEAST_GAP = 3.0  # or a thin hole could copy nothing but its own edge
