@@ -9,14 +9,40 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
 
 
+class _KernelCode(JITCodeLibrary):
+    """A kernel's LLVM code. It is optimised as a whole, so not first function by function."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _InnerCode(JITCodeLibrary):
+    """Code that only kernels call. It is simplified here; each kernel finishes its own copy."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_specific(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # which keeps the copy that is handed out
+        for function in self.get_defined_functions():
+            function.linkage = "available_externally"  # so no machine code is made of it
+        super()._finalize_specific()
+
+
 class _Compiler(Compiler):
-    """numba's compiler, which is a tenth faster while the garbage collector rests."""
+    """numba's compiler, with less to do. It is a tenth faster while the garbage collector rests."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
+        state = self.state
+        code = _InnerCode if state.flags.no_cpython_wrapper else _KernelCode
+        state.library = code(state.targetctx.codegen(), function.__qualname__)
+        state.library.enable_object_caching()
         was_collecting = gc.isenabled()
         gc.disable()
         try:
@@ -67,6 +93,10 @@ class _ForgivingCache(FunctionCache):
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import all that it can compile, which takes longer than the loading.
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk, or a spent quota
