@@ -15,7 +15,6 @@ from scipy import ndimage as ndi
 from napari_exemplar_inpaint import inpaint
 from napari_exemplar_inpaint.engine.core.vectors import LANES, add, fma, splat, total
 from napari_exemplar_inpaint.methods.auto.exemplars import search
-from napari_exemplar_inpaint.methods.auto.exemplars.places import Places
 from napari_exemplar_inpaint.methods.auto.kriging.cholesky import factorise
 
 from .cases import KINDS, Case
@@ -110,9 +109,8 @@ def kernels() -> None:
     )
     image, square = rng.random((side, side), np.float32), np.ones((20, 20), bool)
     square[2:-2, 2:-2] = False
-    ring, none = np.argwhere(square) @ (side, 1), np.empty((0, 3), np.int32)
-    places = Places(none, none, none, none, budget, none, 0, 0, np.zeros(3, np.float32))
-    room = search.new_search(places, len(ring), 1)
+    ring = np.argwhere(square) @ (side, 1)
+    room = search.new_search(budget, len(ring), 1)
     for where, reach in (("near by", 48), (f"anywhere in {side}²", side - 32)):
         runs = rng.integers(0, reach, (times, budget, 2))
         needed = 3 * len(ring) * budget * times

@@ -1,4 +1,5 @@
 import threading
+import time
 import weakref
 
 import numpy as np
@@ -46,3 +47,26 @@ def test_nested_work_keeps_no_arrays_alive_while_all_threads_are_busy():
     with ThreadPool(2) as threads:
         assert threads.map(job, range(2)) == [True, True]
         assert threads.available == 2
+
+
+def test_the_caller_takes_the_first_item_so_that_the_second_thread_can_come_back_to_help():
+    with ThreadPool(2) as threads:
+        for _ in range(20):
+            assert threads.both(threading.get_ident, int)[0] == threading.get_ident()
+
+
+def test_a_thread_that_becomes_idle_joins_work_that_has_begun():
+    begun, together = threading.Event(), threading.Barrier(2, timeout=30)
+
+    def piece(number):
+        if number:
+            together.wait()
+        else:
+            begun.set()
+            while threads.available == 1:
+                time.sleep(0.001)
+        return threading.get_ident()
+
+    with ThreadPool(2) as threads:
+        workers, _ = threads.both(lambda: threads.map(piece, range(3)), begun.wait)
+    assert len(set(workers)) == 2

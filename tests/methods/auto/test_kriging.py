@@ -58,20 +58,22 @@ def test_systems_are_solved_as_lapack_solves_them(size, seed):
 @given(shapes, st.integers(0, 99))
 def test_depth_is_the_chessboard_distance(shape, seed):
     hole = random_hole(shape, seed)
-    depth = levels_of(np.ones(shape), hole)[0].depth
+    depth = levels_of(np.ones(shape), hole)[0].grid.depth
     np.testing.assert_array_equal(depth, ndi.distance_transform_cdt(hole)[hole])
 
 
 @given(shapes, st.integers(0, 99))
 def test_blocks_cover_the_hole_once_and_those_of_a_wave_do_not_touch(shape, seed):
     hole = random_hole(shape, seed)
-    level = levels_of(np.ones(shape), hole)[0]
-    blocks = cover(level, (3, 4, 5))
+    grid = levels_of(np.ones(shape), hole)[0].grid
+    blocks = cover(grid, (3, 4, 5))
     assert sorted(blocks.members) == list(range(hole.sum()))
     labels = np.zeros(shape, int)
     for number, (start, stop) in enumerate(zip(blocks.starts, blocks.starts[1:], strict=False)):
-        labels[tuple(level.positions[blocks.members[start:stop]].T)] = number + 1
-    for wave in waves(blocks, np.zeros(labels.max(), int)):
+        labels[tuple(grid.positions[blocks.members[start:stop]].T)] = number + 1
+    numbers, sizes = waves(blocks, np.zeros(labels.max(), int))
+    assert sorted(numbers) == list(range(sum(sizes))) == list(range(labels.max()))
+    for wave in np.split(numbers, np.cumsum(sizes)[:-1]):
         assert ndi.label(np.isin(labels, wave + 1))[1] >= len(wave)
 
 
@@ -94,8 +96,8 @@ def test_the_covariance_of_blurred_noise_is_measured():
     hole = np.zeros(image.shape, bool)
     hole[0, 40:360:32, 40:360:32] = True
     level = levels_of(image, hole)[0]
-    geometry = block_geometry(level)
-    measured = covariance.measure(level, cover(level, geometry.side), geometry, ThreadPool())
+    geometry = block_geometry(level.grid)
+    measured = covariance.measure(level, cover(level.grid, geometry.side), geometry, ThreadPool())
     y, x = np.mgrid[-3:4, -5:6]
     lags = geometry.centre + y * geometry.window[2] + x
     ours = measured.tables[measured.starts[..., None] + lags].mean(axis=0) - constants.LEVEL

@@ -1,6 +1,7 @@
 """What a method is given: one window of an image, with its holes, at one resolution."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,11 +10,23 @@ import numpy as np
 
 from .compiling import kernel
 from .morphology import erode
+from .once import Kept
 from .resample import Taps, resample, tent
 
 Triple = tuple[int, ...]
 LEVELS = 255.0
 """The spread of a scene's values, so that thresholds in 8-bit grey levels suit any data."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A `Scene` without its values. Planes with the same masks share it and all it has `kept`."""
+
+    known: np.ndarray
+    hole: np.ndarray
+    source: np.ndarray
+    spacing: tuple[float, ...]
+    kept: Kept = field(default_factory=Kept, init=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +53,8 @@ class Scene:
         How many pixels of the next finer level one pixel spans, per axis.
     mirrored
         Whether the second half of each axis is a mirror image of the first.
+    shared
+        An outline that is used for as long as the scene has its very masks.
     """
 
     values: np.ndarray
@@ -52,6 +67,17 @@ class Scene:
     ratio: tuple[float, ...] = (1.0, 1.0, 1.0)
     mirrored: bool = False
     layout_step: int = 1
+    shared: Outline | None = None
+
+    @property
+    def outline(self) -> Outline:
+        """The masks and the spacing."""
+        own, other = (self.known, self.hole, self.source, self.spacing), self.shared
+        if other and all(
+            map(operator.is_, own, (other.known, other.hole, other.source, other.spacing))
+        ):
+            return other
+        return Outline(*own)
 
     @property
     def shape(self) -> Triple:

@@ -1,5 +1,6 @@
 """Spread independent pieces of work over threads."""
 
+import operator
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -55,36 +56,71 @@ class ThreadPool:
         return 1 + len(self._idle)
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        """Return ``[function(item) for item in items]``."""
-        if len(items) == 1:
+        """Return ``[function(item) for item in items]``. The caller takes the first item."""
+        if len(items) <= 1:
             self.check()
-            return [function(items[0])]
+            return [function(item) for item in items]
         results: list[Any] = [None] * len(items)
-        waiting = list(range(len(items) - 1, -1, -1))
+        waiting = list(range(len(items) - 1, 0, -1))
+
+        def first() -> None:
+            results[0] = function(items[0])
+
+        def step() -> None:
+            try:
+                index = waiting.pop()
+            except IndexError:  # another thread was quicker
+                return
+            results[index] = function(items[index])
+
+        self.repeat(step, waiting.__len__, first)
+        return results
+
+    def repeat(
+        self,
+        step: Callable[[], None],
+        wanted: Callable[[], int],
+        first: Callable[[], None] | None = None,
+    ) -> None:
+        """Call `step` on as many threads as are `wanted`, again and again, until none is.
+
+        The caller does `first` while the others begin. A thread that becomes idle later joins in
+        before the caller's next step.
+        """
+        is_over = False
 
         def work() -> None:
+            nonlocal is_over
             try:
-                while True:
-                    try:
-                        index = waiting.pop()
-                    except IndexError:
-                        return
+                while not is_over and wanted():
                     self.check()
-                    results[index] = function(items[index])
+                    step()
             finally:
-                waiting.clear()
+                is_over = True
 
-        helpers = self._call_helpers(work, len(items) - 1)
+        helpers: list[Future[None]] = []
         try:
-            work()
+            if first:
+                self.check()
+                helpers += self._call_helpers(work, wanted())
+                first()
+            while not is_over and (count := wanted()):
+                self.check()
+                helpers += self._call_helpers(work, count - 1 - len(helpers))
+                step()
         finally:
+            is_over = True
             begun = [helper for helper in helpers if not helper.cancel()]
             self._idle.extend([None] * (len(helpers) - len(begun)))
             errors = [helper.exception() for helper in begun]
         for error in errors:
             if error:
                 raise error
-        return results
+
+    def both(self, first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:
+        """Call two functions, the second on another thread if one is idle."""
+        results: list[Any] = self.map(operator.call, [first, second])
+        return results[0], results[1]
 
     def _call_helpers(self, work: Callable[[], None], most: int) -> list[Future[None]]:
         """Give `work` to as many idle threads as there are, up to `most`."""

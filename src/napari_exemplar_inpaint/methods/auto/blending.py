@@ -6,16 +6,17 @@ import numpy as np
 from scipy import ndimage as ndi
 
 from ...engine.core.compiling import kernel
-from . import constants, grids
+from . import constants
 from .exemplars.pieces import Pieces
-from .levels import Level
+from .grid import Grid
+from .planes import enlarge
 
 _MARGIN = 2  # cells around the hole, which the blur reads
 _BLUR = np.array([1, 4, 6, 4, 1]) / 16  # with the cells' own width, about 1.1 cells
 
 
 class Blend:
-    """Mixes the pieces and the closest estimate of a level's hole.
+    """Mixes the pieces and the closest estimate of a grid's hole.
 
     Where the pieces fit their rings far better than they agree with the estimate, as on a lattice
     or a clean edge, they are the better guess, and stay as they are.
@@ -28,18 +29,18 @@ class Blend:
         Features of more than about twice this, in pixels, count as shading.
     """
 
-    def __init__(self, level: Level, pieces: Pieces, estimate: np.ndarray, width: float) -> None:
-        self._level, self._pieces, self._estimate = level, pieces, estimate
-        axes = [axis for axis in range(3) if level.shape[axis] > 1]
-        cell = [max(round(0.9 * width / level.steps[k]), 1) if k in axes else 1 for k in range(3)]
+    def __init__(self, grid: Grid, pieces: Pieces, estimate: np.ndarray, width: float) -> None:
+        self._grid, self._pieces, self._estimate = grid, pieces, estimate
+        axes = [axis for axis in range(3) if grid.shape[axis] > 1]
+        cell = [max(round(0.9 * width / grid.steps[k]), 1) if k in axes else 1 for k in range(3)]
         self._cell, ends = cell, np.empty((2, 3), np.int32)
-        _find_ends(level.positions, ends)
+        _find_ends(grid.positions, ends)
         margin = [_MARGIN * side * (axis in axes) for axis, side in enumerate(cell)]
         self._corner = (ends[0] - margin).astype(np.int32)
         shape = (ends[1] + margin - self._corner) // cell + 1
         sums = np.zeros((len(estimate) + 2, *shape), np.float32)
         compared = min(len(estimate), constants.MODELLED)
-        arrays = level.positions, pieces.values, estimate, pieces.misfit
+        arrays = grid.positions, pieces.values, estimate, pieces.misfit
         _sum_in_cells(*arrays, compared, self._corner, tuple(cell), sums)
         for axis in axes:
             sums = ndi.correlate1d(sums, _BLUR, 1 + axis, mode="constant")
@@ -51,12 +52,10 @@ class Blend:
 
     def values(self, rows: slice, grain: float, is_thick: bool) -> np.ndarray:
         """Give the fill of some rows, as ``(component, row)``."""
-        level, values = self._level, self._pieces.values[:, rows]
-        smooth = grids.enlarge(self._coarse, self._cell, level.positions[rows] - self._corner)
+        grid, values = self._grid, self._pieces.values[:, rows]
+        smooth = enlarge(self._coarse, self._cell, grid.positions[rows] - self._corner)
         change = smooth[:-1]
-        change *= (
-            grain * is_thick * (1 - np.exp((0.5 - level.depth[rows]) / constants.SHADING_FADE))
-        )
+        change *= grain * is_thick * (1 - np.exp((0.5 - grid.depth[rows]) / constants.SHADING_FADE))
         if grain < 1:
             change += (1 - grain) * smooth[-1] * (self._estimate[:, rows] - values)
         return values + change

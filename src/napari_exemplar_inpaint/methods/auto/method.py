@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.core.scene import Scene
+from ...engine.core.scene import Outline, Scene
 from ...engine.core.threads import spans
 from ..shared.base import Inpainted, Method, Run
 from ..shared.parameters import parameter, patch_size
 from . import constants
 from .blending import Blend
 from .components import Components
-from .exemplars.layout import PatchLayout, hand_down
-from .exemplars.pieces import copy_pieces
+from .exemplars.handing import hand_down
+from .exemplars.layout import lay_out, place_patches
+from .exemplars.pieces import Order, copy_pieces, order_pieces
+from .grid import Grid, grids_of
 from .kriging.closest import descend, top_level
-from .levels import MISSING, Level
+from .levels import Level
 from .pyramid import pyramid
 
 _FEW_VALUES = 1 << 14  # worth a thread
@@ -53,22 +55,37 @@ class Auto(Method):
         covariances = 4 * 2**dimensions * min(channels, constants.MODELLED)
         return window + covariances, 250 + 60 * channels
 
+    def _look_ahead(self, outline: Outline) -> None:
+        grids = grids_of(outline)
+        grids = grids[: top_level(grids) + 1]
+        first = _first_laid_out(grids, self._size(grids[0]), is_given=False)
+        for grid in grids[first:0:-1]:
+            place_patches(grid, self._size(grids[0]))
+        self._order(grids[0], first > 0)
+
+    def _size(self, finest: Grid) -> int:
+        return self.patch_size or constants.PATCH[finest.dimensions]
+
+    def _order(self, finest: Grid, is_laid_out: bool) -> Order:
+        is_large = is_laid_out and finest.thickness > constants.LARGE_DEPTH
+        scale = self._size(finest) / constants.PATCH[finest.dimensions]
+        return order_pieces(
+            finest, scale * (constants.LARGE_PIECE[finest.dimensions] if is_large else 1)
+        )
+
     def _fill(self, scene: Scene, run: Run) -> Inpainted:
         components = Components(scene)
         levels = pyramid(scene, components, run.threads)
-        finest, top = levels[0], top_level(levels)
+        finest, top = levels[0].grid, top_level([level.grid for level in levels])
         if scene.layout is not None:  # a tile starts where its layout is as sharp as the level
             top = min(top, round(math.log2(2 * scene.layout_step)), _MOST_HALVINGS)
         levels = levels[: top + 1]
         # With all the grain only the estimate's shading is needed, which the coarse levels give.
         estimate = descend(levels, _given(scene, levels, components), self.grain < 1, run.threads)
         run.report(0.2)
-        usual = constants.PATCH[finest.dimensions]
-        size = self.patch_size or usual
+        size = self._size(finest)
         shifts, energy = _lay_out(levels, size, scene.layout is not None, run.part(0.2, 0.5))
-        is_large = bool(energy) and finest.thickness > constants.LARGE_DEPTH
-        scale = size / usual * (constants.LARGE_PIECE[finest.dimensions] if is_large else 1)
-        pieces = copy_pieces(finest, shifts, scale, run.part(0.5, 1))
+        pieces = copy_pieces(levels[0], shifts, self._order(finest, bool(energy)), run.part(0.5, 1))
         width = max(constants.SHADING_WIDTH, constants.SHADING_PIXELS * 2**top)
         blend = None if estimate is None else Blend(finest, pieces, estimate, width)
         values = np.empty(pieces.values.shape[::-1], np.float32)
@@ -94,11 +111,28 @@ def _given(scene: Scene, levels: list[Level], components: Components) -> np.ndar
     """Read a tile's layout at the rows of the coarsest level."""
     if scene.layout is None:
         return None
-    ratio = np.prod([level.ratio for level in levels], axis=0)
-    middles = np.minimum(levels[-1].positions * ratio + ratio // 2, np.subtract(scene.shape, 1))
+    ratio = np.prod([level.grid.ratio for level in levels], axis=0)
+    middles = np.minimum(
+        levels[-1].grid.positions * ratio + ratio // 2, np.subtract(scene.shape, 1)
+    )
     given = scene.layout[tuple(middles.T)]
     is_given = np.isfinite(given).all(axis=1)
     return np.where(is_given, components.encode(np.nan_to_num(given)), levels[-1].get())
+
+
+def _first_laid_out(grids: list[Grid], size: int, is_given: bool) -> int:
+    """Choose the grid on which the layout starts; 0 if the hole needs none."""
+    first, deepest = len(grids) - 1, constants.LAYOUT_DEPTH * size
+    while first > 1 and not is_given and grids[first - 1].thickness <= deepest:
+        first -= 1
+    while first and not _has_patches(grids[first], size):
+        first -= 1
+    return first
+
+
+def _has_patches(grid: Grid, size: int) -> bool:
+    """Say whether a grid has a few patches' worth of pixels to copy."""
+    return grid.size - np.count_nonzero(grid.missing) >= 4 * size**grid.dimensions
 
 
 def _lay_out(
@@ -108,28 +142,14 @@ def _lay_out(
 
     The coarsest starts from its rim, unless its values are given.
     """
-    first = len(levels) - 1
-    while (
-        first > 1 and not is_given and levels[first - 1].thickness <= constants.LAYOUT_DEPTH * size
-    ):
-        first -= 1
-    while first and not _has_patches(levels[first], size):
-        first -= 1
-    shifts, energy = np.zeros((len(levels[first].points), 3), np.int32), []
+    first = _first_laid_out([level.grid for level in levels], size, is_given)
+    shifts, energy = np.zeros((len(levels[first].grid.points), 3), np.int32), []
     for number in range(first, 0, -1):
-        layout = PatchLayout(levels[number], size, shifts, run)
-        if number == first and is_given:
-            layout.improve(constants.FIRST_RUNS, constants.FIRST_DRAWS)
-        elif number == first:
-            layout.peel()
-        for _ in range(constants.TOP_ROUNDS if number == first else constants.ROUNDS):
-            layout.improve(0, constants.DRAWS)
-        shifts = hand_down(levels[number], layout.shifts, levels[number - 1], run.threads)
-        energy.append(layout.energy)
+        level, is_first = levels[number], number == first
+        efforts = [(constants.FIRST_RUNS, constants.FIRST_DRAWS)] * (is_first and is_given)
+        efforts += [(0, constants.DRAWS)] * (constants.TOP_ROUNDS if is_first else constants.ROUNDS)
+        patching = place_patches(level.grid, size)
+        energy.append(lay_out(level, patching, shifts, is_first and not is_given, efforts, run))
+        shifts = hand_down(level, shifts, levels[number - 1], run.threads)
         run.report(2.0 ** (1 - number))
     return shifts, energy
-
-
-def _has_patches(level: Level, size: int) -> bool:
-    """Say whether a level has a few patches' worth of pixels to copy."""
-    return level.size - np.count_nonzero(level.planes[MISSING]) >= 4 * size**level.dimensions

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from ...engine.core.scene import Scene
+from ...engine.core.scene import Outline, Scene
 from ...engine.core.threads import ThreadPool
 from .parameters import Parameter
 
@@ -123,6 +123,9 @@ class Method:
     def _footprint(self, dimensions: int, channels: int) -> tuple[float, float]:
         """Estimate the bytes that a job takes per pixel of its window and per pixel of its hole."""
         return 50 + 24 * channels, 150 * dimensions + 100 + 60 * channels
+
+    def _look_ahead(self, outline: Outline) -> None:
+        """Work out `once` what `_fill` will need of the masks. A thread that is spare calls it."""
 
     def _fill(self, scene: Scene, run: Run) -> Inpainted:
         """Fill the scene's hole. At least one pixel is known and, if it `copies`, a source."""

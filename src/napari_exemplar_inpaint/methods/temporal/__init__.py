@@ -6,13 +6,14 @@ docs/explanation/movies.md explains the model.
 from ..auto import Auto
 from ..shared.base import Method
 from .frames import fill_movie, movie_error
-from .sections import fill_volume, volume_error
+from .sections import fill_volume, is_torn, volume_error
 
 __all__ = [
     "fill_movie",
     "fill_volume",
     "follows_motion",
     "footprint",
+    "is_torn",
     "movie_error",
     "volume_error",
 ]

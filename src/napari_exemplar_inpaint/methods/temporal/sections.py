@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage as ndi
 
 from ...engine.core.morphology import dilate, erode
-from ...engine.core.scene import Scene
+from ...engine.core.once import once
+from ...engine.core.scene import Outline, Scene
 from ..auto.uncertainty import expected_error
 from ..shared.base import Inpainted, Method, Run
 from .frames import fill_movie, movie_error
@@ -46,27 +47,37 @@ class _Sections(NamedTuple):
         return self.cut(places)[self.cut(self.torn)]
 
 
+def is_torn(outline: Outline) -> bool:
+    """Say whether `fill_volume` would fill any of this hole as sections."""
+    return _tears(outline) is not None
+
+
 def _sections(scene: Scene) -> _Sections | None:
+    return _tears(scene.outline) if scene.layout is None else None
+
+
+@once
+def _tears(outline: Outline) -> _Sections | None:
     """Find the parts of a hole that are wide and flat across the volume's coarsest axis."""
-    if min(scene.shape) == 1 or scene.layout is not None:
+    shape, spacing, source = outline.hole.shape, outline.spacing, outline.source
+    if min(shape) == 1:
         return None
-    axis = int(np.argmax(scene.steps))
-    sides = [n for k, n in enumerate(scene.shape) if k != axis]
-    if min(sides) < _SMALLEST_SECTION:
+    axis = int(np.argmax(spacing))
+    if min(n for k, n in enumerate(shape) if k != axis) < _SMALLEST_SECTION:
         return None
-    half = _HALF_THICKNESS_IF_APART if scene.steps[axis] >= _APART else _HALF_THICKNESS
+    half = _HALF_THICKNESS_IF_APART if spacing[axis] / min(spacing) >= _APART else _HALF_THICKNESS
     across = [half * (k == axis) for k in range(3)]
     along = [_HALF_WIDTH * (k != axis) for k in range(3)]
-    flat = ~scene.source & ~dilate(erode(~scene.source, across), across)
+    flat = ~source & erode(dilate(source, across), across)
     # A tile's own part of a tear may be narrow, so the width is that of all that is missing.
     wide = erode(flat, along)
     if not wide.any():
         return None
-    torn = scene.hole & flat & dilate(wide, [2 * radius for radius in along])
+    torn = outline.hole & flat & dilate(wide, [2 * radius for radius in along])
     damaged = torn.any(axis=tuple(k for k in range(3) if k != axis))
     indices = np.flatnonzero(dilate(damaged, [_REACH])).tolist()
     found = _Sections(axis, torn, indices)
-    return found if indices and found.cut(scene.source).any() else None
+    return found if indices and found.cut(source).any() else None
 
 
 def fill_volume(method: Method, scene: Scene, run: Run) -> Inpainted:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.core.once import Kept
 from ...engine.core.scene import Scene
 from ...engine.core.threads import ThreadPool
 from ...errors import NothingToCopyError, Option
@@ -14,7 +15,10 @@ from ..axes import Plane
 from ..planning.plan import Job
 from .neighbours import around, enlarged, fade, fringe_of
 from .outcomes import Filled, Layout
+from .targets import Targets
 from .window import Excerpt, Recipe, Window
+
+_WORTH_A_THREAD = 1 << 13  # pixels to fill
 
 
 class Watch(NamedTuple):
@@ -32,67 +36,69 @@ def fill(
     earlier: Sequence[Filled | Layout],
     threads: ThreadPool,
     watch: Watch = Watch(),  # noqa: B008 (immutable)
+    kept: Kept | None = None,
 ) -> Filled:
-    """Run a job on the excerpts at its `places`, given the results that it comes after."""
+    """Run a job on the excerpts at its `places`, given the results that it comes after.
+
+    Calls for planes that share the job may share one `kept`.
+    """
     window = Window(recipe, job, excerpts)
     if recipe.may_skip and not window.measured.any():
         return _skipped(recipe, plane, window)
     if not (window.source if recipe.method.copies else window.measured).any():
         raise nothing_to_copy(recipe, job, plane, "source" in excerpts[0])
-    filling = _Filling(recipe, job, window, earlier)
-    rng = np.random.default_rng([recipe.seed, *job.core.start, *(job.frames or ())[:1]])
-    answer = filling.solve(Run(threads, rng, watch.report, filling.previewer(watch)))
-    return filling.outcome(plane, answer)
+    finished = list(around(earlier, job.window, recipe.axes))
+    layouts = [e for e in earlier if isinstance(e, Layout) and np.isfinite(e.values).any()]
+    pasted = [window.paste(result.points, result.values) for result in finished]
+    targets = Targets(recipe, job, window, pasted, kept or Kept())
+
+    def work() -> Filled:
+        filling = _Filling(recipe, job, window, targets, finished, layouts)
+        rng = np.random.default_rng([recipe.seed, *job.core.start, *(job.frames or ())[:1]])
+        answer = filling.solve(Run(threads, rng, watch.report, filling.previewer(watch)))
+        return filling.outcome(plane, answer)
+
+    def look_ahead() -> None:
+        if not (_may_be_torn(recipe, window) and temporal.is_torn(targets.outline(0))):
+            recipe.method._look_ahead(targets.outline(0))
+        targets.pixels()
+
+    if threads.available == 1 or job.count < _WORTH_A_THREAD or job.seen or layouts:
+        return work()
+    return threads.both(work, look_ahead)[0]
+
+
+def _may_be_torn(recipe: Recipe, window: Window) -> bool:
+    """Say whether any torn sections would be filled from their neighbours."""
+    return temporal.follows_motion(recipe.method) and window.source is window.measured
 
 
 class _Filling:
-    """The steps of one job.
-
-    Attributes
-    ----------
-    own, hole, known
-        The pixels that it returns; those that its method fills, which for a tile are more; and
-        those that are measured or that an earlier job has filled.
-    flat, keep
-        The flat index of the hole's pixels, and which of them are its own.
-    """
+    """The steps of one job that read its values."""
 
     def __init__(
-        self, recipe: Recipe, job: Job, window: Window, earlier: Sequence[Filled | Layout]
+        self,
+        recipe: Recipe,
+        job: Job,
+        window: Window,
+        targets: Targets,
+        finished: list[Filled],
+        layouts: list[Layout],
     ) -> None:
-        self.recipe, self.job, self.window = recipe, job, window
-        self.own, self.known = window.own(), window.measured
-        self.hole = window.masked_in(job.apron) if job.apron else self.own
-        self.finished = list(around(earlier, job.window, recipe.axes))
-        if self.finished:
-            self._take_finished()
-        self.scaling = window.scaling(self.known)
+        self.recipe, self.job, self.window, self.targets = recipe, job, window, targets
+        self.finished, self.layouts = finished, layouts
+        self.scaling = window.scaling(targets.known)
         self.values = self.scaling.encode().reshape(window.image.shape)
-        self.layouts = [
-            each for each in earlier if isinstance(each, Layout) and np.isfinite(each.values).any()
-        ]
-        for layout in self.layouts:
+        for layout in layouts:
             self.scaling.allow(layout.values)
-        self.flat = np.flatnonzero(self.hole)
-        self.keep = self.own.reshape(-1)[self.flat] if job.apron else slice(None)
-        self.local = window.unravel(self.flat[self.keep])
-        self.points = window.points(self.local)
-
-    def _take_finished(self) -> None:
-        """Treat what earlier jobs have filled as known."""
-        self.known, image = self.known.copy(), self.window.image
-        for result in self.finished:
-            flat, inside = self.window.find(result.points)
-            image.reshape(-1, image.shape[-1])[flat] = result.values[inside]
-            self.known.reshape(-1)[flat] = True
-            self.hole.reshape(-1)[flat] = False
 
     def previewer(self, watch: Watch) -> Callable[[np.ndarray], None] | None:
         """Give the ``preview`` of a `Run`, which takes grey levels."""
         show, dtype = watch.preview, self.window.image.dtype
         if show is None:
             return None
-        return lambda levels: show(self.points, self.scaling.decode(levels[self.keep]).view(dtype))
+        _, keep, _, points = self.targets.pixels()
+        return lambda levels: show(points, self.scaling.decode(levels[keep]).view(dtype))
 
     def solve(self, run: Run) -> Inpainted:
         """Call the method, by way of the motion between frames or sections where there is any."""
@@ -100,21 +106,19 @@ class _Filling:
         if self.job.seen:
             frames = [self._scene(frame) for frame in range(len(self.job.seen))]
             return temporal.fill_movie(method, frames, window.measured, self.job.seen, run)
-        if temporal.follows_motion(method) and window.source is window.measured:
+        if _may_be_torn(self.recipe, window):
             return temporal.fill_volume(method, self._scene(0), run)
         return method._fill(self._scene(0), run)
 
     def _scene(self, frame: int) -> Scene:
-        known = self.known[frame]
-        source = known if self.window.source is self.known else self.window.source[frame]
-        layout, step = None, 1
-        if self.layouts and self.hole[frame].any():
+        outline, layout, step = self.targets.outline(frame), None, 1
+        if self.layouts and outline.hole.any():
             layout = enlarged(self.layouts, self.job.window, self.values.shape[1:])
             layout = self.scaling.encode(layout)
             step = max(max(each.job.step or ()) for each in self.layouts)
         guides = {name: self._guide(name, frame) for name in self.recipe.guides}
-        values, hole, spacing = self.values[frame], self.hole[frame], self.recipe.spacing
-        return Scene(values, known, hole, source, spacing, guides, layout, layout_step=step)
+        masks = outline.known, outline.hole, outline.source, outline.spacing
+        return Scene(self.values[frame], *masks, guides, layout, layout_step=step, shared=outline)
 
     def _guide(self, name: str, frame: int) -> np.ndarray:
         guide = self.window.join(lambda excerpt: excerpt[name])[frame]
@@ -124,26 +128,26 @@ class _Filling:
 
     def outcome(self, plane: Plane, answer: Inpainted) -> Filled:
         """Take the job's own pixels from the method's answer, in the image's terms."""
-        job, axes, keep = self.job, self.recipe.axes, self.keep
+        job, axes, (flat, keep, local, points) = self.job, self.recipe.axes, self.targets.pixels()
         fringe = None
         if job.apron and self.recipe.method._fades:
-            fringe = fringe_of(self.own[0], self.flat, answer.values, self.scaling, job.window)
+            fringe = fringe_of(self.targets.own[0], flat, answer.values, self.scaling, job.window)
             shape = self.window.shape[1:]
-            fade(answer.values, self.flat, shape, self.scaling, job.window, self.finished)
-        sources = self.local.copy()
+            fade(answer.values, flat, shape, self.scaling, job.window, self.finished)
+        sources = local.copy()
         sources[-answer.offsets.shape[1] :] += answer.offsets[keep].T
         values = self._decode(answer.values[keep], sources)
-        offsets = axes.offsets(self.window.points(sources) - self.points)
+        offsets = axes.offsets(self.window.points(sources) - points)
         if job.seen and self.finished:
             self._follow_to_measured(sources, offsets)
         mirror = np.zeros(len(values), np.uint8) if answer.mirror is None else answer.mirror[keep]
         mirror = mirror >> (3 - len(axes.spatial))
         error = answer.error[keep].astype(np.float32)
-        return Filled(plane, self.points, values, offsets, error, mirror, answer.energy, fringe)
+        return Filled(plane, points, values, offsets, error, mirror, answer.energy, fringe)
 
     def _decode(self, levels: np.ndarray, sources: np.ndarray) -> np.ndarray:
         if self.recipe.method.copies:
-            origins = np.ravel_multi_index(tuple(sources), self.window.shape)
+            origins = self.window.ravel(sources)
             values = self.scaling.restore(levels, origins, self.values)
         else:
             values = self.scaling.decode(levels)
@@ -152,7 +156,7 @@ class _Filling:
 
     def _follow_to_measured(self, sources: np.ndarray, offsets: np.ndarray) -> None:
         """Where a pixel came from one that an earlier job filled, add that one's own offset."""
-        wanted = np.ravel_multi_index(tuple(sources), self.window.shape)
+        wanted = self.window.ravel(sources)
         for result in self.finished:
             flat, inside = self.window.find(result.points)  # in scan order, as the points are
             if len(flat):

@@ -9,6 +9,11 @@ _BAND = 1 << 16  # values that are held in double precision at a time
 _FARTHEST = np.float32(1e12)  # squares of differences must fit a float32
 
 
+def _long_rows(array: np.ndarray) -> np.ndarray:
+    """Reshape (z, y, x, channel) for NumPy, which is slow on a last axis of a few channels."""
+    return array.reshape(-1, 1 if array.shape[3] == 1 else array.shape[2] * array.shape[3])
+
+
 class Scaling:
     """Maps each channel's bulk of known values to a spread of 255 around zero.
 
@@ -36,9 +41,9 @@ class Scaling:
         sample = np.sort(flat.take(picks, axis=0).T, kind="stable" if flat.itemsize < 2 else None)
         self.centre = sample[:, len(picks) // 2].copy()
         flat[self._unknown] = self.centre
-        rows = window.reshape(-1, window.shape[2] * window.shape[3])
-        self.low = rows.min(axis=0).reshape(window.shape[2:]).min(axis=0)
-        self.high = rows.max(axis=0).reshape(window.shape[2:]).max(axis=0)
+        rows, channels = _long_rows(window), window.shape[3]
+        self.low = rows.min(axis=0).reshape(-1, channels).min(axis=0)
+        self.high = rows.max(axis=0).reshape(-1, channels).max(axis=0)
         self._narrow = window.dtype.kind in "iu" and window.itemsize <= 2
         self._real = np.promote_types(window.dtype, np.float64)
         self._wraps = window.dtype.kind in "iu" and window.itemsize == 8
@@ -68,8 +73,8 @@ class Scaling:
         """Give the window, or another array in its units, in grey levels."""
         own = array is None
         array = self.window if array is None else array
-        width = array.shape[2]
-        rows = array.reshape(-1, width * array.shape[3])  # NumPy is slow on a short last axis
+        rows = _long_rows(array)
+        width = rows.shape[1] // len(self.centre)
         centre, spread = np.tile(self.centre, width), np.tile(self.spread, width)
         with np.errstate(over="ignore", invalid="ignore"):
             if own and self._narrow:
@@ -78,9 +83,12 @@ class Scaling:
             else:
                 levels, count = np.empty(rows.shape, np.float32), _BAND // rows.shape[1] + 1
                 for start in range(0, len(rows), count):
-                    band = rows[start : start + count]
-                    half = self._difference(band, centre) if own else band * 0.5 - centre * 0.5
-                    levels[start : start + count] = half / spread
+                    band, out = rows[start : start + count], levels[start : start + count]
+                    if own and rows.itemsize <= 4:  # in double precision, these can't overflow
+                        np.divide(np.subtract(band, centre, dtype=float), 2 * spread, out=out)
+                    else:
+                        half = self._difference(band, centre) if own else band * 0.5 - centre * 0.5
+                        np.divide(half, spread, out=out)
                 np.clip(levels, -_FARTHEST, _FARTHEST, out=levels)
         levels *= np.float32(LEVELS)
         return levels.reshape(array.shape)

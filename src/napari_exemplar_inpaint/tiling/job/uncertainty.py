@@ -26,8 +26,7 @@ def error_bars(
         return replace(filled, values=filled.values.astype(np.float32))
     window = Window(recipe, job, excerpts)
     scaling, channels = window.scaling(window.measured), window.image.shape[-1]
-    flat, _ = window.find(filled.points)
-    window.image.reshape(-1, channels)[flat] = filled.values
+    flat = window.paste(filled.points, filled.values)
     values = scaling.encode().reshape(window.image.shape)
     levels = values.reshape(-1, channels)[flat]
     values.reshape(-1, channels)[flat] = 0

@@ -143,6 +143,21 @@ class Window:
             flat = flat * length + (along[rows] - start)
         return flat, rows
 
+    def paste(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Write those of the image's `points` that lie inside to `image`; give their flat index."""
+        flat, inside = self.find(points)
+        self.image.reshape(-1, self.image.shape[-1])[flat] = values[inside]
+        return flat
+
+    def ravel(self, local: np.ndarray) -> np.ndarray:
+        """Turn (frame, z, y, x) positions into flat indices."""
+        flat = np.zeros(local.shape[1], np.intp)
+        for along, length in zip(local, self.shape, strict=True):
+            if length > 1:
+                flat *= length
+                flat += along
+        return flat
+
     def unravel(self, flat: np.ndarray) -> np.ndarray:
         """Turn flat indices into (frame, z, y, x) positions; `np.unravel_index` is far slower."""
         local = np.zeros((4, len(flat)), np.int32)

@@ -1,12 +1,13 @@
 """Run the jobs of an in-memory image, on threads."""
 
+import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ...engine.core.once import Kept
 from ...engine.core.threads import ThreadPool
-from ..axes import Plane
 from ..inputs import Input
 from ..job import layouts
 from ..job.fill import Watch, fill, nothing_to_copy
@@ -31,15 +32,17 @@ class EagerResults:
     def __init__(self, work: Work, workers: int, progress: Progress, preview: Preview | None):
         self._axes, self._recipe, self._plans = work.axes, work.recipe, work.plans
         self._workers, self._wholly_masked = workers, work.skipped
-        self._done = _Running(work, progress, preview).run(workers)
-        results = list(self._done.values())
+        whole = [slice(0, n) for n in work.axes.shape]
+        with ThreadPool(workers, progress.check) as threads:
+            self._done = _Running(work, progress, preview).run(threads)
+            results = list(self._done.values())
+            image = work.inputs["image"].array
+            self.image = paste_image(image, work.axes, whole, results, threads)
         self.count = sum(len(done.values) for done in results)
         self.skipped = tuple(sorted({*work.skipped, *skipped_planes(work.axes, results)}))
         if results and not self.count:
             plane, place = next(iter(self._done))
             raise nothing_to_copy(work.recipe, work.plans.job(plane, place), plane, False)
-        whole = [slice(0, n) for n in work.axes.shape]
-        self.image = paste_image(work.inputs["image"].array, work.axes, whole, results)
 
     def field(self, name: str) -> np.ndarray:
         axes = self._axes
@@ -82,8 +85,10 @@ class _Running:
         self._work, self._progress, self._preview = work, progress, preview
         self._total = work.plans.count
         self._done: dict[JobKey, Filled | Layout] = {}
+        # The planes that share a job take their turns together, so one job's findings are enough.
+        self._kept = functools.lru_cache(1)(lambda plan, place: Kept())
 
-    def run(self, workers: int) -> Mapping[JobKey, Filled]:
+    def run(self, threads: ThreadPool) -> Mapping[JobKey, Filled]:
         """Give the result of each job that fills pixels, in the order of the plans."""
         plans = self._work.plans
         jobs = list(plans.jobs())
@@ -92,37 +97,37 @@ class _Running:
             return plans.wave(item[0][0], item[1])
 
         # The largest go first, so that no thread is left with one at the end.
-        in_turn = sorted(jobs, key=lambda item: (wave(item), -item[1].count))
-        with ThreadPool(workers, self._progress.check) as threads:
-            for _, together in itertools.groupby(in_turn, wave):
-                threads.map(lambda item: self._run(*item, threads), list(together))
+        in_turn = sorted(jobs, key=lambda item: (wave(item), -item[1].count, item[0][1]))
+        for _, together in itertools.groupby(in_turn, wave):
+            threads.map(lambda item: self._run(*item, threads), list(together))
         return {key: done for key, _ in jobs if isinstance(done := self._done[key], Filled)}
 
     def _run(self, key: JobKey, job: Job, threads: ThreadPool) -> None:
         try:
-            self._done[key] = (self._lay_out if job.step else self._fill)(key[0], job, threads)
+            self._done[key] = (self._lay_out if job.step else self._fill)(key, job, threads)
         except BaseException as error:
             self._progress.stop(error)
             raise
 
-    def _lay_out(self, plane: Plane, job: Job, threads: ThreadPool) -> Layout:
-        work, step = self._work, job.step or ()
+    def _lay_out(self, key: JobKey, job: Job, threads: ThreadPool) -> Layout:
+        work, plane, step = self._work, key[0], job.step or ()
         shrunk: list[Excerpt] = threads.map(
             lambda box: layouts.shrink(work.recipe, step, read(work.inputs, work.axes, plane, box)),
             layouts.pieces(job, work.axes.channels),
         )
         return layouts.lay_out(work.recipe, job, plane, shrunk, threads)
 
-    def _fill(self, plane: Plane, job: Job, threads: ThreadPool) -> Filled:
-        work, axes = self._work, self._work.axes
+    def _fill(self, key: JobKey, job: Job, threads: ThreadPool) -> Filled:
+        work, axes, (plane, place) = self._work, self._work.axes, key
 
         def show(points: np.ndarray, values: np.ndarray) -> None:
             assert self._preview is not None
             self._preview(axes.index(axes.coordinates(plane, points)), values)
 
-        excerpts = [read(work.inputs, axes, *place) for place in places(axes, job, plane)]
-        earlier = [self._done[key] for key in work.plans.needs(plane, job)]
+        excerpts = [read(work.inputs, axes, *each) for each in places(axes, job, plane)]
+        earlier = [self._done[other] for other in work.plans.needs(plane, job)]
         watch = Watch(self._progress.reporter(job.count / self._total), self._preview and show)
-        done = fill(work.recipe, job, plane, excerpts, earlier, threads, watch)
+        kept = None if job.seen else self._kept(work.plans.key(plane), place)
+        done = fill(work.recipe, job, plane, excerpts, earlier, threads, watch, kept)
         watch.report(1.0)
         return done

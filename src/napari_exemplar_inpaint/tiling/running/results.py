@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ...arrays import Array
+from ...engine.core.threads import ThreadPool
 from ...errors import SkippedPlanesWarning
 from ..axes import Axes, Plane
 from ..job.outcomes import Filled
@@ -13,6 +14,7 @@ from ..planning.plans import JobKey
 
 FIELDS = {"offsets": np.int32, "error": np.float32, "mirror": np.uint8, "mask": np.bool_}
 _MOST_NAMED = 10  # planes in a warning
+_FEW_BYTES, _MANY_BYTES = 1 << 22, 1 << 28  # worth a thread; between two looks for a cancel
 
 
 class Results(Protocol):
@@ -81,8 +83,23 @@ def _within(
     return tuple(coordinates[:, rows]), rows
 
 
+def _copy(array: np.ndarray, threads: ThreadPool) -> np.ndarray:
+    """Copy an array in slabs, since the first touch of new memory is slow."""
+    copy = np.empty_like(array)
+    axis = max(range(copy.ndim), key=lambda k: copy.strides[k] * (copy.shape[k] > 1))
+    source, target = array.swapaxes(0, axis), copy.swapaxes(0, axis)
+    step = max(copy.strides[axis], 1)
+    slabs = threads.shares(len(target), _FEW_BYTES // step + 1, _MANY_BYTES // step + 1)
+    threads.map(lambda span: np.copyto(target[slice(*span)], source[slice(*span)]), slabs)
+    return copy
+
+
 def paste_image(
-    block: np.ndarray | None, axes: Axes, region: Sequence[slice], results: Sequence[Filled]
+    block: np.ndarray | None,
+    axes: Axes,
+    region: Sequence[slice],
+    results: Sequence[Filled],
+    threads: ThreadPool | None = None,
 ) -> np.ndarray:
     """Copy the `region` of the image that `block` is, with the filled pixels in place.
 
@@ -93,7 +110,7 @@ def paste_image(
     elif np.ma.isMaskedArray(block):
         block = block.copy(order="K").soften_mask()
     else:
-        block = np.array(block)
+        block = _copy(np.asarray(block), threads or ThreadPool())
     assert block is not None
     for filled in results:
         index, rows = _within(axes, filled, region)

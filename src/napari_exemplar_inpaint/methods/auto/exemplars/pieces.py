@@ -1,16 +1,17 @@
 """Fill a hole block by block: copy a measured piece, and krige its difference from the ring."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.core.compiling import kernel, part
+from ....engine.core.once import once
+from ....engine.core.tasks import TURN, Tasks, finish, take, work_through
 from ....engine.core.vectors import LANES
 from ...shared.base import Run
 from .. import constants
-from ..grids import KNOWN
+from ..grid import KNOWN, Grid
 from ..kriging import covariance
 from ..kriging.blocks import Blocks, cover, least_depths, waves
 from ..kriging.covariance import Covariances, sharing
@@ -28,10 +29,11 @@ from ..kriging.ring import (
 )
 from ..kriging.system import ENERGIES, BlockSystem, krige, new_system, prepare, whiten_residuals
 from ..levels import FIRST, ROUGHNESS, Level
-from .places import Places, flat_index, nearby_runs, nearness_in, sample_sources
+from .places import Effort, Places, flat_index, nearby_runs, nearness_in, sample_sources
 from .search import SearchRoom, add_term, begin, end_group, find_best, new_search
 
-_FEW_BLOCKS, _MANY_BLOCKS = 3, 256  # worth a thread; between two looks for a cancel
+_FEW_BLOCKS = 10  # worth a thread
+_SCOUTS = 2
 _SAMPLED = 96  # of a block's pixels, at most about so many are compared
 _SPARSE = 3  # of a ring's weaker components, and of what it misses, every third pixel is
 _NO_RING = 1e8  # the misfit of a piece that has nothing to be compared with
@@ -60,35 +62,49 @@ class _Weights(NamedTuple):
     ring_missing: float
 
 
-def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> Pieces:
-    """Fill the hole from the rim inwards, in blocks of `scale` times the usual side.
+class Order(NamedTuple):
+    """The blocks of a hole, in the order in which they are filled."""
+
+    geometry: BlockGeometry
+    blocks: Blocks
+    numbers: np.ndarray  # of the blocks, stage after stage
+    stages: list[int]  # how many each has: first the scouts, then the waves
+
+
+@once
+def order_pieces(grid: Grid, scale: float) -> Order:
+    """Cover the hole with blocks of `scale` times the usual side, from the rim inwards."""
+    geometry = block_geometry(grid, scale)
+    geometry = geometry._replace(ring_depth=round(2 * constants.PIECE_RING_DEPTH[grid.dimensions]))
+    blocks = cover(grid, geometry.side)
+    ranks = (least_depths(grid, blocks) / geometry.reach).astype(np.int64)
+    numbers, (first, *later) = waves(blocks, ranks)
+    # In a lattice, one block's shift suits all. So two look far, and the rest try what they find.
+    scouts = min(first, _SCOUTS)
+    return Order(geometry, blocks, numbers, [scouts, first - scouts, *later])
+
+
+def copy_pieces(level: Level, inherited: np.ndarray, order: Order, run: Run) -> Pieces:
+    """Fill the hole.
 
     A row that has `inherited` a shift holds the layout's value, which the pieces follow.
     """
-    geometry, count, threads = block_geometry(level, scale), len(level.points), run.threads
-    geometry = geometry._replace(ring_depth=round(2 * constants.PIECE_RING_DEPTH[level.dimensions]))
-    blocks = cover(level, geometry.side)
-    order = waves(blocks, (least_depths(level, blocks) / geometry.reach).astype(np.int64))
-    covariances = covariance.measure(level, blocks, geometry, threads)
-    values = np.empty((len(level.components), count), np.float32)
-    pieces = Pieces(values, np.empty_like(inherited), *np.empty((3, count), np.float32))
+    (geometry, blocks, numbers, stages), grid = order, level.grid
+    covariances = covariance.measure(level, blocks, geometry, run.threads)
+    values = np.empty((len(level.components), len(inherited)), np.float32)
+    pieces = Pieces(values, np.empty_like(inherited), *np.empty((3, len(inherited)), np.float32))
     has_shift = inherited[:, 0] | inherited[:, 1] | inherited[:, 2] != 0
-    effort = constants.THICK_EFFORT if has_shift.any() else 1
-    pool = sample_sources(level, run.rng)
-    nearby = nearby_runs(level, constants.SCOUT_RUNS[level.dimensions])
-    places = Places(
-        inherited,
-        pieces.shifts,
-        pool[:0],
-        nearby,
-        len(nearby),
-        pool,
-        effort * constants.PIECE_DRAWS,
-        0,
-        nearness_in(level),
+    times = constants.THICK_EFFORT if has_shift.any() else 1
+    scouts = blocks.members[blocks.starts[numbers[: stages[0]]]]
+    nearby = nearby_runs(grid, constants.SCOUT_RUNS[grid.dimensions])
+    pool = sample_sources(grid, run.rng)
+    places = Places(inherited, pieces.shifts, scouts, nearby, pool, nearness_in(grid))
+    efforts = (
+        Effort(0, len(nearby), times * constants.PIECE_DRAWS, 0),
+        Effort(len(scouts), times * constants.PIECE_RUNS, times * constants.PIECE_DRAWS, 0),
     )
     weights = _Weights(
-        has_shift & (level.depth > constants.RIM_DEPTH),
+        has_shift & (grid.depth > constants.RIM_DEPTH),
         min(len(values), constants.MODELLED),
         constants.COMPARED,
         constants.PIECE_ROUGHNESS,
@@ -98,28 +114,15 @@ def copy_pieces(level: Level, inherited: np.ndarray, scale: float, run: Run) -> 
         constants.RING_MISSING,
     )
     terms = (geometry.ring + 2 * math.prod(geometry.side)) * (FIRST + weights.components)
+    given = numbers, level.flat, blocks, covariances, geometry, places, efforts, weights
 
-    def fill(places: Places, chosen: np.ndarray) -> None:
-        room = (
-            new_ring(geometry),
-            new_system(geometry, len(values)),
-            new_search(places, terms, LANES),
-        )
-        _fill(chosen, level.flat, blocks, covariances, geometry, places, weights, *room, pieces)
+    def turn(tasks: Tasks) -> bool:
+        search = new_search(max(effort.most_runs for effort in efforts), terms, LANES)
+        room = new_ring(geometry), new_system(geometry, len(values)), search
+        return bool(_fill(tasks, *given, *room, pieces))
 
-    # In a lattice, one block's shift suits all. So two look far, and the rest try what they find.
-    scouts, order[0] = order[0][:2], order[0][2:]
-    threads.worth(count, 1 << 14).map(partial(fill, places), list(scouts[:, None]))
-    found = pieces.shifts[blocks.members[blocks.starts[scouts]]]
-    common = np.concatenate([found, -found, 2 * found, -2 * found])
-    places, done = places._replace(common=common, budget=effort * constants.PIECE_RUNS), len(scouts)
-    if len(blocks.bounds) < (8 * _FEW_BLOCKS if threads.available > 1 else _MANY_BLOCKS):
-        order, threads = [np.concatenate(order)], threads.worth(0, 1)  # all waves in one call
-    for wave in order:
-        shares = threads.shares(len(wave), _FEW_BLOCKS, _MANY_BLOCKS)
-        threads.map(partial(fill, places), [wave[slice(*span)] for span in shares])
-        done += len(wave)
-        run.report(done / len(blocks.bounds))
+    most = len(numbers) // _FEW_BLOCKS
+    work_through([(count, 1) for count in stages], turn, run.threads, most, run.report)
     return pieces
 
 
@@ -252,26 +255,32 @@ def _note_sources(
 
 @kernel
 def _fill(
-    chosen: np.ndarray,
+    tasks: Tasks,
+    numbers: np.ndarray,
     planes: np.ndarray,
     blocks: Blocks,
     covariances: Covariances,
     geometry: BlockGeometry,
     places: Places,
+    efforts: tuple[Effort, Effort],
     weights: _Weights,
     ring: Ring,
     system: BlockSystem,
     search: SearchRoom,
     pieces: Pieces,
-) -> None:
-    """Fill the `chosen` blocks. Those of earlier waves are filled, or come earlier in the list."""
+) -> bool:
+    """Take a turn at the blocks, whose `numbers` are the items. Scouts make the first effort."""
     tables, values = covariances.tables, pieces.values
-    for block in chosen:
+    for _ in range(TURN):
+        stage, start, stop = take(tasks)
+        if stage < 0:
+            return False
+        block = numbers[start + (tasks.ends[stage - 1] if stage else 0)]
         corner = blocks.positions[blocks.members[blocks.starts[block]]]
         wave, shift = np.int64(blocks.stamps[flat_index(blocks, corner)]), np.int64(0)
         find_ring(blocks, block, wave, geometry, ring)
         _list_terms(planes, blocks, weights, ring, search, pieces)
-        find_best(planes, blocks, block, wave, ring.extent, places, search)
+        find_best(planes, blocks, block, wave, ring.extent, places, efforts[min(stage, 1)], search)
         for table in range(covariances.starts.shape[1]):
             centre = covariances.starts[block, table] + geometry.centre
             prepare(tables, centre, 0.0, ring, system)
@@ -281,3 +290,5 @@ def _fill(
             krige(planes, blocks, tables, centre, served, shift, geometry, ring, system, values)
         _note_fit(planes, blocks, shift, weights.components, ring, pieces)
         _note_sources(planes, blocks, shift, places.pool[0], ring, search, pieces)
+        finish(tasks, start, stop)
+    return True

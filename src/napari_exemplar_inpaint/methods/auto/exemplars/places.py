@@ -10,13 +10,13 @@ import numpy as np
 
 from ....engine.core.compiling import part, routine
 from ....engine.core.vectors import LANES, load, total
-from .. import constants, grids
-from ..grids import KNOWN, VOID
+from .. import constants
+from ..grid import KNOWN, VOID, Grid, positions_of
 from ..kriging.blocks import Blocks
-from ..levels import MISSING, Level
 
 _POOL = 1024
 _BESIDE = 27 * 5  # the most runs that a block's neighbours propose
+_MULTIPLES = (1, -1, 2, -2)  # of a scout's shift
 _LEAD = 3  # lanes of a run before the shift that proposed it
 
 
@@ -25,40 +25,46 @@ class Places(NamedTuple):
 
     inherited: np.ndarray  # from the round before
     shifts: np.ndarray  # of this round; those of earlier waves are read
-    common: np.ndarray  # (shift, axis): tried for every block
+    scouts: np.ndarray  # rows, multiples of whose shifts are tried for every block
     nearby: np.ndarray  # (run, axis), nearest first
-    budget: int  # how many of those are tried
     pool: np.ndarray  # (pixel, axis): a random sample of what may be copied
-    draws: int  # how many of those are tried
-    first_draw: int
     nearness: np.ndarray  # per axis: the share that a pixel of distance adds to a cost
+
+
+class Effort(NamedTuple):
+    """How many of the `Places` one search tries."""
+
+    scouts: int
+    runs: int
+    draws: int
+    first_draw: int
 
     @property
     def most_runs(self) -> int:
-        return self.budget + self.draws + len(self.common) + _BESIDE
+        return len(_MULTIPLES) * self.scouts + self.runs + self.draws + _BESIDE
 
 
-def sample_sources(level: Level, rng: np.random.Generator) -> np.ndarray:
+def sample_sources(grid: Grid, rng: np.random.Generator) -> np.ndarray:
     """Draw the positions of pixels that may be copied."""
-    missing = level.planes[MISSING].reshape(-1)
-    picks = (rng.random(_POOL) * level.size).astype(np.int64)
-    picks = picks[missing[picks] == 0]
+    missing = grid.missing.reshape(-1)
+    picks = (rng.random(_POOL) * grid.size).astype(np.int64)
+    picks = picks[~missing[picks]]
     if len(picks) < _POOL // 4:
-        picks = rng.choice(np.flatnonzero(missing == 0), _POOL)
-    return grids.positions_of(picks, level.shape)
+        picks = rng.choice(np.flatnonzero(~missing), _POOL)
+    return positions_of(picks, grid.shape)
 
 
-def nearness_in(level: Level) -> np.ndarray:
+def nearness_in(grid: Grid) -> np.ndarray:
     """Give the share that a pixel of distance adds to a place's cost, per axis."""
-    distance = max(constants.NEAR_SOURCE, constants.NEAR_SOURCE_DEPTHS * level.thickness)
-    return np.array([step / distance for step in level.steps], np.float32)
+    distance = max(constants.NEAR_SOURCE, constants.NEAR_SOURCE_DEPTHS * grid.thickness)
+    return np.array([step / distance for step in grid.steps], np.float32)
 
 
-def nearby_runs(level: Level, count: int) -> np.ndarray:
+def nearby_runs(grid: Grid, count: int) -> np.ndarray:
     """List up to `count` runs that tile the shifts about zero, nearest first."""
     # In powers of two, so that few lists serve all windows.
-    shape = tuple(min(1 << (n - 1).bit_length(), 128) for n in level.shape)
-    return _nearby_runs(shape, level.steps, count)
+    shape = tuple(min(1 << (n - 1).bit_length(), 128) for n in grid.shape)
+    return _nearby_runs(shape, grid.steps, count)
 
 
 @lru_cache(maxsize=64)
@@ -124,6 +130,7 @@ def _from_nearby(
     blocks: Blocks,
     block: int,
     places: Places,
+    most: int,
     limits: np.ndarray,
     runs: np.ndarray,
 ) -> int:
@@ -132,7 +139,7 @@ def _from_nearby(
     last = flat_index(blocks, blocks.positions[blocks.members[blocks.starts[block + 1] - 1]])
     low, high, count = limits[0], limits[1], 0
     for run in places.nearby:
-        if count == places.budget:
+        if count == most:
             break
         z, y, x = np.int64(run[0]), np.int64(run[1]), np.int64(run[2])
         if low[0] <= z <= high[0] and low[1] <= y <= high[1] and low[2] - LANES < x <= high[2]:
@@ -145,13 +152,13 @@ def _from_nearby(
 
 @part
 def _from_pool(
-    blocks: Blocks, block: int, places: Places, limits: np.ndarray, runs: np.ndarray
+    blocks: Blocks, block: int, places: Places, effort: Effort, limits: np.ndarray, runs: np.ndarray
 ) -> int:
     """Try pixels of the pool, each the nearest of up to four."""
     low, end = blocks.bounds[block, 0], blocks.bounds[block, 1]
     middle = (low[0] + end[0]) // 2, (low[1] + end[1]) // 2, (low[2] + end[2]) // 2
-    drawn = (places.first_draw + 211 * block) % len(places.pool)  # a prime keeps blocks apart
-    for draw in range(places.draws):
+    drawn = (effort.first_draw + 211 * block) % len(places.pool)  # a prime keeps blocks apart
+    for draw in range(effort.draws):
         nearest, z, y, x = np.inf, 0, 0, 0
         for _ in range(1 + draw % 4):
             drawn = drawn + 1 if drawn + 1 < len(places.pool) else 0
@@ -161,7 +168,7 @@ def _from_pool(
             if distance < nearest:
                 nearest, z, y, x = distance, k, j, i
         _set_run(runs[draw], limits, z, y, x - _LEAD)
-    return places.draws
+    return effort.draws
 
 
 @part
@@ -171,14 +178,17 @@ def propose(
     block: int,
     wave: int,
     places: Places,
+    effort: Effort,
     limits: np.ndarray,
     runs: np.ndarray,
 ) -> int:
     """Set `runs` (run, axis) for a block, within `limits`, and return their number."""
     count = _from_neighbours(blocks, block, wave, places, limits, runs)
-    count += _from_nearby(planes, blocks, block, places, limits, runs[count:])
-    count += _from_pool(blocks, block, places, limits, runs[count:])
-    for shift in places.common:
-        z, y = np.int64(shift[0]), np.int64(shift[1])
-        count += _set_run(runs[count], limits, z, y, shift[2] - _LEAD)
+    count += _from_nearby(planes, blocks, block, places, effort.runs, limits, runs[count:])
+    count += _from_pool(blocks, block, places, effort, limits, runs[count:])
+    for multiple in _MULTIPLES:
+        for scout in range(effort.scouts):
+            shift = places.shifts[places.scouts[scout]]
+            z, y, x = multiple * shift[0], multiple * shift[1], multiple * shift[2]
+            count += _set_run(runs[count], limits, z, y, x - _LEAD)
     return int(count)

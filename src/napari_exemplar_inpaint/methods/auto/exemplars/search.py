@@ -11,7 +11,7 @@ import numpy as np
 from ....engine.core.compiling import part, routine
 from ....engine.core.vectors import LANES, fma, load, multiply, splat, store
 from ..kriging.blocks import Blocks
-from .places import Places, propose
+from .places import Effort, Places, propose
 
 _TOGETHER = 4  # runs that share the loads of a term
 _MOST_GROUPS = 16
@@ -33,9 +33,9 @@ class SearchRoom(NamedTuple):
     best_costs: np.ndarray  # rising; infinite where there are no more
 
 
-def new_search(places: Places, terms: int, kept: int) -> SearchRoom:
-    """Make room for so many terms, and for the `kept` best places."""
-    runs = places.most_runs + _TOGETHER
+def new_search(runs: int, terms: int, kept: int) -> SearchRoom:
+    """Make room for so many runs and terms, and for the `kept` best places."""
+    runs += _TOGETHER
     return SearchRoom(
         np.empty(_ENDS + _MOST_GROUPS, np.int64),
         np.empty(terms, np.int64),
@@ -166,12 +166,13 @@ def find_best(
     wave: int,
     extent: np.ndarray,
     places: Places,
+    effort: Effort,
     search: SearchRoom,
 ) -> None:
     """Set `search.best` for the listed terms, which lie within `extent` (2, axis)."""
     for axis in range(3):
         search.limits[0, axis] = -extent[0, axis]
         search.limits[1, axis] = blocks.shape[axis] - extent[1, axis]
-    count = propose(planes, blocks, block, wave, places, search.limits, search.runs)
+    count = propose(planes, blocks, block, wave, places, effort, search.limits, search.runs)
     _scan(planes, blocks.shape[1], blocks.shape[2], count, search)
     _rank(count, places.nearness, search)

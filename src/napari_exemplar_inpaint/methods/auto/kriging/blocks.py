@@ -1,14 +1,12 @@
 """Cover a hole with small blocks, and order them in waves whose blocks don't touch."""
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.core.compiling import kernel, routine
-from ..grids import HOLE, VOID
-from ..levels import Level
+from ..grid import HOLE, VOID, Grid
 
 _TAKEN = HOLE - 1  # by a block that has no wave yet
 _LAST_WAVE = 62  # so that a set of waves fits an integer
@@ -19,28 +17,28 @@ class Blocks(NamedTuple):
 
     shape: tuple[int, ...]
     stamps: np.ndarray  # per pixel of the level: its state, or the wave that fills it
-    rows: np.ndarray  # per pixel of the level: see `Level.rows`
+    rows: np.ndarray  # per pixel of the level: see `Grid.rows`
     positions: np.ndarray  # (row, axis)
     members: np.ndarray  # rows, block after block, in scan order within each
     starts: np.ndarray  # per block and one more: where its members start
     bounds: np.ndarray  # (block, 2, axis): its first pixel, and one past its last
 
 
-def cover(level: Level, side: Sequence[int], left_out: np.ndarray | None = None) -> Blocks:
+def cover(grid: Grid, side: Sequence[int], left_out: np.ndarray | None = None) -> Blocks:
     """Cover the hole with few boxes of about `side`, but for the rows that are `left_out`."""
-    stamps, count = level.states.flatten(), len(level.points)
+    stamps, count = grid.states.flatten(), len(grid.points)
     if left_out is not None:
-        stamps[level.points[left_out]] = VOID
+        stamps[grid.points[left_out]] = VOID
     members, starts = np.empty(count, np.int32), np.empty(count + 1, np.int32)
-    shared = level.shape, stamps, level.rows, level.positions, members
+    shared = grid.shape, stamps, grid.rows, grid.positions, members
     bounds = np.empty((count, 2, 3), np.int32)
     count = _cover(Blocks(*shared, starts, bounds), *side)
-    return Blocks(*shared, starts[: count + 1], bounds[:count])
+    return Blocks(*shared, starts[: count + 1].copy(), bounds[:count].copy())
 
 
-def least_depths(level: Level, blocks: Blocks) -> np.ndarray:
+def least_depths(grid: Grid, blocks: Blocks) -> np.ndarray:
     """Give the depth of each block's pixel that is nearest to the rim."""
-    return np.minimum.reduceat(level.depth[blocks.members], blocks.starts[:-1])
+    return np.minimum.reduceat(grid.depth[blocks.members], blocks.starts[:-1])
 
 
 @routine
@@ -95,12 +93,14 @@ def _cover(blocks: Blocks, deep: int, high: int, wide: int) -> int:
     return count
 
 
-def waves(blocks: Blocks, ranks: np.ndarray) -> list[np.ndarray]:
-    """Stamp each block with a wave, mostly after those of lower rank; give each wave's blocks."""
+def waves(blocks: Blocks, ranks: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Stamp each block with a wave, mostly after those of lower rank.
+
+    Returns the blocks, wave after wave, and how many each wave has.
+    """
     numbers = np.empty(len(ranks), np.uint8)
     _colour(blocks, ranks.argsort(kind="stable"), ranks, numbers)
-    order, ends = numbers.argsort(kind="stable"), np.bincount(numbers).cumsum().tolist()
-    return [order[start:stop] for start, stop in itertools.pairwise(ends) if stop > start]
+    return numbers.argsort(kind="stable"), [n for n in np.bincount(numbers).tolist() if n]
 
 
 @kernel

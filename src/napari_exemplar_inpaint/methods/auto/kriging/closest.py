@@ -4,14 +4,18 @@ Near the rim it is kriged from the known pixels. Further in than a ring reaches,
 estimate of the next coarser level.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.core.compiling import kernel
+from ....engine.core.once import once
 from ....engine.core.threads import ThreadPool
-from .. import constants, grids
+from .. import constants
+from ..grid import Grid
 from ..levels import Level
+from ..planes import enlarge, relax
 from . import covariance
 from .blocks import Blocks, cover
 from .covariance import Covariances, sharing
@@ -29,16 +33,16 @@ class Estimate(NamedTuple):
     variance: np.ndarray | None = None
 
 
-def _reach(level: Level) -> float:
-    """Give the depth from which a level's own rings say nothing."""
-    return constants.FAR[level.dimensions] * block_geometry(level).reach
+def _reach(grid: Grid) -> float:
+    """Give the depth from which a grid's own rings say nothing."""
+    return constants.FAR[grid.dimensions] * block_geometry(grid).reach
 
 
-def top_level(levels: list[Level]) -> int:
-    """Find the first level whose rings reach all of its hole."""
-    reaches = (level.thickness <= _reach(level) for level in levels)
-    number = next((n for n, is_enough in enumerate(reaches) if is_enough), len(levels) - 1)
-    return number if len(levels[number].points) else max(number - 1, 0)
+def top_level(grids: Sequence[Grid]) -> int:
+    """Find the first grid whose rings reach all of its hole."""
+    reaches = (grid.thickness <= _reach(grid) for grid in grids)
+    number = next((n for n, is_enough in enumerate(reaches) if is_enough), len(grids) - 1)
+    return number if len(grids[number].points) else max(number - 1, 0)
 
 
 def descend(
@@ -66,17 +70,12 @@ def closest(
 
     The estimate is also written to the level.
     """
-    is_finest = max(level.ratio) == 1
-    geometry = block_geometry(level, ring_scale=constants.CLOSEST_RING if is_finest else 1.0)
-    values, too_deep = level.get(), None
+    grid, values = level.grid, level.get()
+    geometry, blocks, coarse_share = _cover_rim(grid, coarse is not None)
     if coarse is not None:
-        near, far = constants.NEAR * geometry.reach, _reach(level)
-        coarse_share = ((level.depth - near) / (far - near)).clip(0, 1)
-        too_deep = coarse_share == 1
         values += coarse_share * (coarse.values - values)
         level.put(values)  # the covariances are measured on it
     variances = np.zeros(values.shape, np.float32) if with_variance else None
-    blocks = cover(level, geometry.side, too_deep)
     covariances = covariance.measure(level, blocks, geometry, threads)
 
     def solve(span: tuple[int, int]) -> None:
@@ -90,17 +89,29 @@ def closest(
         if coarse.variance is not None and variances is not None:  # that of a mixture of the two
             variances += coarse_share * (coarse.variance - variances + (1 - coarse_share) * gap**2)
     level.put(values)
-    if not is_finest:  # enlarged, the steps between blocks would show
-        deep = level.depth > constants.RIM_DEPTH
-        start, weights = values.compress(deep, axis=1), level.neighbour_weights
-        grids.relax(level.components, level.positions[deep], start, weights, 1)
+    if max(grid.ratio) > 1:  # enlarged, the steps between blocks would show
+        deep = grid.depth > constants.RIM_DEPTH
+        start, positions = values.compress(deep, axis=1), grid.positions.compress(deep, axis=0)
+        relax(level.components, grid, positions, start, 1)
         values = level.get()
     return Estimate(values, variances)
 
 
+@once
+def _cover_rim(grid: Grid, has_coarser: bool) -> tuple[BlockGeometry, Blocks, np.ndarray | float]:
+    """Cover the rows that are kriged on this grid. Also give each row's share of a coarser one."""
+    is_finest = max(grid.ratio) == 1
+    geometry = block_geometry(grid, ring_scale=constants.CLOSEST_RING if is_finest else 1.0)
+    if not has_coarser:
+        return geometry, cover(grid, geometry.side), 0.0
+    near, far = constants.NEAR * geometry.reach, _reach(grid)
+    coarse_share = ((grid.depth - near) / (far - near)).clip(0, 1)
+    return geometry, cover(grid, geometry.side, coarse_share == 1), coarse_share
+
+
 def enlarged(coarse: Level, fine: Level) -> np.ndarray:
     """Interpolate the components of `coarse` at the rows of `fine`."""
-    return grids.enlarge(coarse.components, coarse.ratio, fine.positions)
+    return enlarge(coarse.components, coarse.grid.ratio, fine.grid.positions)
 
 
 @kernel

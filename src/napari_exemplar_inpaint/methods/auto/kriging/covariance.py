@@ -50,7 +50,9 @@ def measure(
 ) -> Covariances:
     """Measure the covariances on the level as it is filled so far."""
     centres, sites = np.empty((len(blocks.bounds), 4), np.int64), np.empty(len(blocks.bounds), int)
-    cells = np.full([-(-n // side) for n, side in zip(level.shape, geometry.box, strict=True)], -1)
+    cells = np.full(
+        [-(-n // side) for n, side in zip(level.grid.shape, geometry.box, strict=True)], -1
+    )
     centres = centres[: _find_sites(blocks.bounds, geometry.box, cells, sites, centres)]
     planes = level.components[: constants.MODELLED]
     size, count = math.prod(geometry.window), len(centres) * len(planes)

@@ -10,7 +10,7 @@ from scipy import fft
 
 from ....engine.core.vectors import LANES
 from .. import constants
-from ..levels import Level
+from ..grid import Grid
 
 _LONGEST_STEP = 3  # however far apart planes are, the next one is worth a look
 
@@ -34,10 +34,10 @@ class BlockGeometry(NamedTuple):
     reach: float  # the side of a block in the level's finest steps
 
 
-def block_geometry(level: Level, scale: float = 1.0, ring_scale: float = 1.0) -> BlockGeometry:
-    """Fit the sizes to a level's shape and spacing. The scales enlarge blocks and rings."""
-    shape = tuple(min(n, 64) for n in level.shape)
-    return _geometry(shape, level.steps, min(max(scale, 0.25), 2), ring_scale)
+def block_geometry(grid: Grid, scale: float = 1.0, ring_scale: float = 1.0) -> BlockGeometry:
+    """Fit the sizes to a grid's shape and spacing. The scales enlarge blocks and rings."""
+    shape = tuple(min(n, 64) for n in grid.shape)
+    return _geometry(shape, grid.steps, min(max(scale, 0.25), 2), ring_scale)
 
 
 @lru_cache(maxsize=256)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....engine.core.compiling import part, routine
 from ....engine.core.vectors import LANES
-from ..grids import KNOWN
+from ..grid import KNOWN
 from .blocks import Blocks
 from .geometry import BlockGeometry
 
