@@ -56,17 +56,51 @@ def test_the_caller_takes_the_first_item_so_that_the_second_thread_can_come_back
 
 
 def test_a_thread_that_becomes_idle_joins_work_that_has_begun():
-    begun, together = threading.Event(), threading.Barrier(2, timeout=30)
+    busy, begun, together = threading.Event(), threading.Event(), threading.Barrier(2, timeout=30)
 
-    def piece(number):
-        if number:
-            together.wait()
-        else:
-            begun.set()
-            while threads.available == 1:
-                time.sleep(0.001)
+    def piece(_):
+        begun.set()
+        together.wait()
         return threading.get_ident()
 
+    def first():
+        busy.wait(30)
+        return threads.map(piece, range(2))
+
+    def second():
+        busy.set()
+        begun.wait(30)
+
     with ThreadPool(2) as threads:
-        workers, _ = threads.both(lambda: threads.map(piece, range(3)), begun.wait)
+        workers, _ = threads.both(first, second)
     assert len(set(workers)) == 2
+
+
+def test_a_caller_that_waits_helps_the_thread_that_it_waits_for():
+    taken, together = threading.Event(), threading.Barrier(2, timeout=30)
+
+    def second():
+        taken.set()
+        return threads.map(lambda _: (together.wait(), threading.get_ident())[1], range(2))
+
+    with ThreadPool(2) as threads:
+        _, workers = threads.both(lambda: taken.wait(30), second)
+    assert threading.get_ident() in workers and len(set(workers)) == 2
+
+
+@pytest.mark.parametrize("workers", [2, 3, 8])
+def test_no_more_threads_work_at_once_than_were_asked_for(workers):
+    working, counts = set(), []
+
+    def leaf(number):
+        working.add(threading.get_ident())
+        time.sleep(0.0002 * number)
+        counts.append(len(working))
+        working.discard(threading.get_ident())
+
+    with ThreadPool(workers) as threads:
+        threads.map(
+            lambda n: threads.map(lambda k: threads.map(leaf, range(k)), range(n)), range(9)
+        )
+        assert threads.available == workers
+    assert len(counts) == 84 and max(counts) <= workers

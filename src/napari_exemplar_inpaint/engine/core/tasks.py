@@ -56,18 +56,18 @@ def work_through(
     counts, sizes = zip(*stages, strict=True)
     ends = list(accumulate(counts))
     tasks = Tasks(np.zeros(2 * _DONE, np.int64), *np.array([ends, sizes], np.int64))
-    caller, most = threading.get_ident(), max(most, 1)
+    caller = threading.get_ident()
 
-    def wanted() -> int:
-        return most if tasks.counters[_TAKEN] < ends[-1] else 0
+    def is_left() -> bool:
+        return bool(tasks.counters[_TAKEN] < ends[-1])
 
     def step() -> None:
-        if not turn(tasks) and wanted():
+        if not turn(tasks) and is_left():
             time.sleep(_NAP)
         if threading.get_ident() == caller:
             report(tasks.counters[_DONE] / ends[-1])
 
-    threads.repeat(step, wanted)
+    threads.repeat(step, is_left, most)
 
 
 @routine

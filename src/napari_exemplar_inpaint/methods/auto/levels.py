@@ -28,6 +28,12 @@ class Level:
         self.planes = self.flat[:-LANES].reshape(-1, *grid.shape)
         self.components = self.planes[FIRST:]
 
+    def copy(self) -> "Level":
+        """Give a level with the same grid and values."""
+        level = Level(self.grid, len(self.components))
+        level.planes[:] = self.planes
+        return level
+
     def get(self) -> np.ndarray:
         """Read the components in the hole, as ``(component, row)``."""
         return self.components.reshape(-1, self.grid.size).take(self.grid.points, axis=1)

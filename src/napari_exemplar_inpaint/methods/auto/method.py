@@ -18,9 +18,9 @@ from .exemplars.pieces import Order, copy_pieces, order_pieces
 from .grid import Grid, grids_of
 from .kriging.closest import descend, top_level
 from .levels import Level
-from .pyramid import pyramid
+from .pyramid import fill_smoothly, shrunk
 
-_FEW_VALUES = 1 << 14  # worth a thread
+_FEW_VALUES, _FEW_ROWS = 1 << 14, 1 << 13  # worth a thread
 _MOST_HALVINGS = 4  # of a tile, whose strip of known pixels must stay wider than a patch
 
 
@@ -75,13 +75,26 @@ class Auto(Method):
 
     def _fill(self, scene: Scene, run: Run) -> Inpainted:
         components = Components(scene)
-        levels = pyramid(scene, components, run.threads)
+        levels = shrunk(scene, components, run.threads)
         finest, top = levels[0].grid, top_level([level.grid for level in levels])
         if scene.layout is not None:  # a tile starts where its layout is as sharp as the level
             top = min(top, round(math.log2(2 * scene.layout_step)), _MOST_HALVINGS)
-        levels = levels[: top + 1]
-        # With all the grain only the estimate's shading is needed, which the coarse levels give.
-        estimate = descend(levels, _given(scene, levels, components), self.grain < 1, run.threads)
+        fill_smoothly(levels[1:], run.threads)
+        pair, levels = levels[:2], levels[: top + 1]
+
+        def first_fill() -> None:
+            fill_smoothly(pair, run.threads)
+
+        def estimated() -> np.ndarray | None:
+            # With all the grain only the estimate's shading is needed, which coarse levels give.
+            return descend(levels, _given(scene, levels, components), self.grain < 1, run.threads)
+
+        if top and self.grain == 1 and run.threads.workers > 1 and len(finest.points) > _FEW_ROWS:
+            pair[1] = pair[1].copy()  # which the estimate overwrites meanwhile
+            estimate = run.threads.both(estimated, first_fill)[0]
+        else:
+            first_fill()
+            estimate = estimated()
         run.report(0.2)
         size = self._size(finest)
         shifts, energy = _lay_out(levels, size, scene.layout is not None, run.part(0.2, 0.5))

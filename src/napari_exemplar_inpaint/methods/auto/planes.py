@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.core.compiling import kernel
+from ...engine.core.compiling import kernel, part
 from .grid import KNOWN, Grid
 
 _USUAL = 4096  # pixels along an axis, up to which one table serves all grids
@@ -53,49 +54,63 @@ def _shrink(
                     result[x] = sums[x] * (one / max(np.float32(count[x]), one))
 
 
+class Interpolation(NamedTuple):
+    """Per axis and fine position: the coarse pixel before it, and the share of the next."""
+
+    before: np.ndarray
+    shares: np.ndarray
+
+
 def enlarge(planes: np.ndarray, ratio: Sequence[int], positions: np.ndarray) -> np.ndarray:
     """Interpolate coarse planes linearly at `positions` of the fine grid, as (plane, pixel)."""
     out = np.empty((len(planes), len(positions)), np.float32)
-    longest = max(n * r for n, r in zip(planes.shape[1:], ratio, strict=True))
-    tables = _usual_interpolation(*ratio) if longest <= _USUAL else _interpolation(ratio, longest)
-    _enlarge(planes, *tables, positions, out)
+    _enlarge(planes, interpolation(planes.shape[1:], ratio), positions, out)
     return out
 
 
+def interpolation(shape: Sequence[int], ratio: Sequence[int]) -> Interpolation:
+    """Give the tables with which a kernel can `interpolate` planes of this shape."""
+    longest = max(n * r for n, r in zip(shape, ratio, strict=True))
+    return _usual_interpolation(*ratio) if longest <= _USUAL else _interpolation(ratio, longest)
+
+
 @lru_cache(maxsize=16)
-def _usual_interpolation(*ratio: int) -> tuple[np.ndarray, np.ndarray]:
+def _usual_interpolation(*ratio: int) -> Interpolation:
     return _interpolation(ratio, _USUAL)
 
 
-def _interpolation(ratio: Sequence[int], length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give, per axis and fine position, the coarse pixel before it and the share of the next."""
+def _interpolation(ratio: Sequence[int], length: int) -> Interpolation:
     along = np.maximum((np.arange(length) + 0.5) * (1 / np.array(ratio)[:, None]) - 0.5, 0)
-    return along.astype(np.uint32), (along % 1).astype(np.float32)
+    return Interpolation(along.astype(np.uint32), (along % 1).astype(np.float32))
+
+
+@part
+def interpolate(
+    planes: np.ndarray, plane: int, table: Interpolation, z: int, y: int, x: int
+) -> np.float32:
+    """Read one of the coarse `planes` at a position of the fine grid."""
+    (_, depth, height, width), (before, shares) = planes.shape, table
+    k, j, i = before[0, np.uint64(z)], before[1, np.uint64(y)], before[2, np.uint64(x)]
+    fz, fy, fx = shares[0, np.uint64(z)], shares[1, np.uint64(y)], shares[2, np.uint64(x)]
+    below, right = np.uint32(j + (j < height - 1)), np.uint32(i + (i < width - 1))
+    value = np.float32(0)
+    for step in range(1 + (fz > 0 and k < depth - 1)):
+        sheet = planes[np.uint64(plane), np.uint32(k + step)]
+        top = sheet[j, i] + fx * (sheet[j, right] - sheet[j, i])
+        bottom = sheet[below, i] + fx * (sheet[below, right] - sheet[below, i])
+        here = top + fy * (bottom - top)
+        value = value + fz * (here - value) if step else here
+    return value
 
 
 @kernel
 def _enlarge(
-    planes: np.ndarray,
-    before: np.ndarray,
-    shares: np.ndarray,
-    positions: np.ndarray,
-    out: np.ndarray,
+    planes: np.ndarray, table: Interpolation, positions: np.ndarray, out: np.ndarray
 ) -> None:
-    _, depth, height, width = planes.shape
-    for n in range(len(positions)):
-        z, y, x = np.uint32(positions[n, 0]), np.uint32(positions[n, 1]), np.uint32(positions[n, 2])
-        k, j, i = before[0, z], before[1, y], before[2, x]
-        below, right = np.uint32(j + (j < height - 1)), np.uint32(i + (i < width - 1))
-        fz, fy, fx = shares[0, z], shares[1, y], shares[2, x]
-        for plane in range(len(planes)):
-            value = np.float32(0)
-            for step in range(1 + (fz > 0 and k < depth - 1)):
-                sheet = planes[plane, np.uint32(k + step)]
-                top = sheet[j, i] + fx * (sheet[j, right] - sheet[j, i])
-                bottom = sheet[below, i] + fx * (sheet[below, right] - sheet[below, i])
-                here = top + fy * (bottom - top)
-                value = value + fz * (here - value) if step else here
-            out[plane, n] = value
+    for plane in range(len(planes)):
+        for n in range(len(positions)):
+            z, y, x = positions[n, 0], positions[n, 1], positions[n, 2]
+            out[plane, n] = interpolate(planes, plane, table, z, y, x)
 
 
 def relax(

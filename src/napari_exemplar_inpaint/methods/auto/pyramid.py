@@ -18,6 +18,13 @@ _WORTH_A_THREAD = 1 << 18  # values that one pass reads
 
 def pyramid(scene: Scene, components: Components, threads: ThreadPool) -> list[Level]:
     """Give the levels of a scene, finest first, down to one in which all is known."""
+    levels = shrunk(scene, components, threads)
+    fill_smoothly(levels, threads)
+    return levels
+
+
+def shrunk(scene: Scene, components: Components, threads: ThreadPool) -> list[Level]:
+    """Give the same levels, but with no first fill."""
     grid, *coarser = grids_of(scene.outline)
     finest = Level(grid, scene.channels)
     pixels = np.ascontiguousarray(scene.values).reshape(-1, scene.channels)
@@ -31,18 +38,22 @@ def pyramid(scene: Scene, components: Components, threads: ThreadPool) -> list[L
 
     pixels_per_part = _WORTH_A_THREAD // scene.channels + 1
     threads.map(encode, threads.shares(grid.size, pixels_per_part, 2 * pixels_per_part))
-    return complete(finest, coarser, threads)
+    return with_coarser(finest, coarser, threads)
 
 
-def complete(finest: Level, coarser: Sequence[Grid], threads: ThreadPool) -> list[Level]:
-    """Shrink a level to each of the `coarser` grids, and spread that back as a membrane would."""
+def with_coarser(finest: Level, coarser: Sequence[Grid], threads: ThreadPool) -> list[Level]:
+    """Give a level, and its known pixels shrunk to each of the `coarser` grids."""
     levels = [finest]
     for grid in coarser:
         _add_roughness(levels[-1], threads)
-        levels.append(_shrunk(levels[-1], grid, threads))
-    for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
-        _fill_smoothly(fine, coarse, threads)
+        levels.append(_halved(levels[-1], grid, threads))
     return levels
+
+
+def fill_smoothly(levels: Sequence[Level], threads: ThreadPool) -> None:
+    """Spread the last level into what the finer ones don't know, as a membrane would."""
+    for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
+        _fill_from(fine, coarse, threads)
 
 
 def _line_spans(grid: Grid, values_per_pixel: int, threads: ThreadPool) -> list[tuple[int, int]]:
@@ -55,7 +66,7 @@ def _add_roughness(level: Level, threads: ThreadPool) -> None:
     threads.map(lambda lines: _add_steps(*planes, *lines), _line_spans(level.grid, 1, threads))
 
 
-def _shrunk(fine: Level, grid: Grid, threads: ThreadPool) -> Level:
+def _halved(fine: Level, grid: Grid, threads: ThreadPool) -> Level:
     coarse = Level(grid, len(fine.components))
     planes, out = fine.planes[ROUGHNESS:], coarse.planes[ROUGHNESS:]
     threads.map(
@@ -66,7 +77,7 @@ def _shrunk(fine: Level, grid: Grid, threads: ThreadPool) -> Level:
     return coarse
 
 
-def _fill_smoothly(fine: Level, coarse: Level, threads: ThreadPool) -> None:
+def _fill_from(fine: Level, coarse: Level, threads: ThreadPool) -> None:
     positions = fine.grid.unknown
 
     def fill(span: tuple[int, int]) -> None:
@@ -76,7 +87,7 @@ def _fill_smoothly(fine: Level, coarse: Level, threads: ThreadPool) -> None:
             start[0] *= constants.FINER_ROUGHNESS
         relax(fine.planes[part], fine.grid, positions, start, constants.RELAXATIONS)
 
-    worth = _WORTH_A_THREAD // (32 * len(positions)) + 1
+    worth = _WORTH_A_THREAD // (8 * len(positions)) + 1
     threads.map(fill, threads.shares(len(fine.planes) - ROUGHNESS, worth, 8))
 
 

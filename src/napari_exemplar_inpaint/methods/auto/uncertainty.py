@@ -14,7 +14,7 @@ from .kriging.geometry import block_geometry
 from .levels import ROUGHNESS, Level
 from .method import Auto
 from .planes import shrink
-from .pyramid import complete, pyramid
+from .pyramid import fill_smoothly, pyramid, with_coarser
 
 
 def closest_estimate(scene: Scene, run: Run) -> np.ndarray:
@@ -114,4 +114,5 @@ def _variance_within_cells(
     level = Level(coarse.grid, len(coarse.components))
     shrink(np.square(fine.planes), fine.grid, coarse.grid, level.planes, (0, coarse.grid.lines))
     level.components[:] = np.maximum(level.components - np.square(coarse.components), 0)
-    return complete(level, coarser, threads)[0]
+    fill_smoothly(with_coarser(level, coarser, threads), threads)
+    return level

@@ -63,7 +63,7 @@ def fill(
             recipe.method._look_ahead(targets.outline(0))
         targets.pixels()
 
-    if threads.available == 1 or job.count < _WORTH_A_THREAD or job.seen or layouts:
+    if threads.workers == 1 or job.count < _WORTH_A_THREAD or job.seen or layouts:
         return work()
     return threads.both(work, look_ahead)[0]
 

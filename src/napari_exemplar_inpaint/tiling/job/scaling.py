@@ -96,8 +96,10 @@ class Scaling:
     def decode(self, levels: np.ndarray) -> np.ndarray:
         """Turn ``(pixel, channel)`` grey levels into the window's dtype, within its known range."""
         dtype = self.window.dtype
+        levels = levels if np.isfinite(levels).all() else np.nan_to_num(levels)
         with np.errstate(over="ignore"):
-            half = np.nan_to_num(levels).astype(self._real) / LEVELS * self.spread
+            half = np.divide(levels, LEVELS, dtype=self._real)
+            half *= self.spread
             if self._wraps:
                 ends = (2 * self._difference(end, self.centre) for end in (self.low, self.high))
                 steps = np.rint(np.clip(2 * half, *ends)).astype(np.int64)

@@ -18,7 +18,7 @@ from ..planning.plan import Job
 from ..planning.plans import JobKey
 from ..work import Work
 from .progress import Progress
-from .results import paste_field, paste_image, skipped_planes
+from .results import FEW_BYTES, copy_of, paste_field, paste_image, paste_into, skipped_planes
 
 Preview = Callable[[tuple[np.ndarray, ...], np.ndarray], object]
 
@@ -32,17 +32,18 @@ class EagerResults:
     def __init__(self, work: Work, workers: int, progress: Progress, preview: Preview | None):
         self._axes, self._recipe, self._plans = work.axes, work.recipe, work.plans
         self._workers, self._wholly_masked = workers, work.skipped
-        whole = [slice(0, n) for n in work.axes.shape]
+        image, running = work.inputs["image"].array, _Running(work, progress, preview)
         with ThreadPool(workers, progress.check) as threads:
-            self._done = _Running(work, progress, preview).run(threads)
-            results = list(self._done.values())
-            image = work.inputs["image"].array
-            self.image = paste_image(image, work.axes, whole, results, threads)
+            steps = lambda: running.run(threads), lambda: copy_of(image, threads)
+            is_large = image.nbytes >= FEW_BYTES
+            self._done, copy = threads.both(*steps) if is_large else (steps[0](), steps[1]())
+        results = list(self._done.values())
         self.count = sum(len(done.values) for done in results)
         self.skipped = tuple(sorted({*work.skipped, *skipped_planes(work.axes, results)}))
         if results and not self.count:
             plane, place = next(iter(self._done))
             raise nothing_to_copy(work.recipe, work.plans.job(plane, place), plane, False)
+        self.image = paste_into(copy, work.axes, [slice(0, n) for n in work.axes.shape], results)
 
     def field(self, name: str) -> np.ndarray:
         axes = self._axes

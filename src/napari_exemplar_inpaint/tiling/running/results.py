@@ -1,12 +1,12 @@
 """Write jobs' filled pixels into arrays, whole or chunk by chunk."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ...arrays import Array
-from ...engine.core.threads import ThreadPool
+from ...engine.core.threads import ThreadPool, spans
 from ...errors import SkippedPlanesWarning
 from ..axes import Axes, Plane
 from ..job.outcomes import Filled
@@ -14,7 +14,7 @@ from ..planning.plans import JobKey
 
 FIELDS = {"offsets": np.int32, "error": np.float32, "mirror": np.uint8, "mask": np.bool_}
 _MOST_NAMED = 10  # planes in a warning
-_FEW_BYTES, _MANY_BYTES = 1 << 22, 1 << 28  # worth a thread; between two looks for a cancel
+FEW_BYTES, _MANY_BYTES = 1 << 22, 1 << 28  # worth a thread; between two looks for a cancel
 
 
 class Results(Protocol):
@@ -83,23 +83,22 @@ def _within(
     return tuple(coordinates[:, rows]), rows
 
 
-def _copy(array: np.ndarray, threads: ThreadPool) -> np.ndarray:
-    """Copy an array in slabs, since the first touch of new memory is slow."""
-    copy = np.empty_like(array)
+def copy_of(array: np.ndarray, threads: ThreadPool) -> np.ndarray:
+    """Copy an array to be pasted into; in slabs, since the first touch of new memory is slow."""
+    if np.ma.isMaskedArray(array):
+        masked: Any = array
+        return np.asanyarray(masked.copy(order="K").soften_mask())
+    copy = np.empty_like(array, subok=False)
     axis = max(range(copy.ndim), key=lambda k: copy.strides[k] * (copy.shape[k] > 1))
-    source, target = array.swapaxes(0, axis), copy.swapaxes(0, axis)
+    source, target = np.asarray(array).swapaxes(0, axis), copy.swapaxes(0, axis)
     step = max(copy.strides[axis], 1)
-    slabs = threads.shares(len(target), _FEW_BYTES // step + 1, _MANY_BYTES // step + 1)
+    slabs = spans(len(target), FEW_BYTES // step + 1, _MANY_BYTES // step + 1)
     threads.map(lambda span: np.copyto(target[slice(*span)], source[slice(*span)]), slabs)
     return copy
 
 
 def paste_image(
-    block: np.ndarray | None,
-    axes: Axes,
-    region: Sequence[slice],
-    results: Sequence[Filled],
-    threads: ThreadPool | None = None,
+    block: np.ndarray | None, axes: Axes, region: Sequence[slice], results: Sequence[Filled]
 ) -> np.ndarray:
     """Copy the `region` of the image that `block` is, with the filled pixels in place.
 
@@ -107,11 +106,15 @@ def paste_image(
     """
     if block is None:
         block = np.zeros([along.stop - along.start for along in region], np.float32)
-    elif np.ma.isMaskedArray(block):
-        block = block.copy(order="K").soften_mask()
     else:
-        block = _copy(np.asarray(block), threads or ThreadPool())
-    assert block is not None
+        block = copy_of(block, ThreadPool())
+    return paste_into(block, axes, region, results)
+
+
+def paste_into(
+    block: np.ndarray, axes: Axes, region: Sequence[slice], results: Sequence[Filled]
+) -> np.ndarray:
+    """Write the filled pixels to `block`, a `region` of the image, and return it."""
     for filled in results:
         index, rows = _within(axes, filled, region)
         if axes.channel is None:

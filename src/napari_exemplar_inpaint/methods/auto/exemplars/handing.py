@@ -7,59 +7,57 @@ from ....engine.core.threads import ThreadPool
 from .. import constants
 from ..grid import HOLE, KNOWN
 from ..levels import FIRST, ROUGHNESS, Level
-from ..planes import enlarge
+from ..planes import Interpolation, interpolate, interpolation
 
-_FEW_ROWS, _MANY_ROWS = 1 << 13, 1 << 16  # worth a thread; between two looks for a cancel
+_FEW_ROWS, _MANY_ROWS = 1 << 12, 1 << 15  # worth a thread; between two looks for a cancel
 
 
 def hand_down(coarse: Level, shifts: np.ndarray, fine: Level, threads: ThreadPool) -> np.ndarray:
     """Enlarge a layout, and add the finer detail of each row's source. Return the rows' shifts."""
-    inherited = np.empty((len(fine.grid.points), 3), np.int32)
-    laid_out = slice(FIRST, FIRST + constants.MODELLED)
-    planes = fine.planes[ROUGHNESS : laid_out.stop].reshape(-1, fine.grid.size)
+    grid, ratio, last = fine.grid, coarse.grid.ratio, FIRST + constants.MODELLED
+    inherited = np.empty((len(grid.points), 3), np.int32)
+    above = coarse.planes[:last], coarse.grid.states, coarse.grid.rows, shifts
+    shared = *above, *ratio, interpolation(coarse.grid.shape, ratio), fine.planes, grid.states
 
     def hand(span: tuple[int, int]) -> None:
-        rows = slice(*span)
-        positions = fine.grid.positions[rows]
-        sources, points = np.empty_like(positions), np.empty(len(positions), np.int64)
-        above = coarse.grid.states, coarse.grid.rows, shifts, coarse.grid.ratio
-        _inherit(*above, fine.grid.states, positions, inherited[rows], sources, points)
-        values = planes.take(points, axis=1)
-        values[1:] += enlarge(coarse.planes[laid_out], coarse.grid.ratio, positions)
-        values[1:] -= enlarge(coarse.planes[laid_out], coarse.grid.ratio, sources)
-        for plane, row in zip(planes, values, strict=True):
-            plane[fine.grid.points[rows]] = row
+        _hand_down(*shared, grid.positions[slice(*span)], inherited[slice(*span)])
 
     threads.map(hand, threads.shares(len(inherited), _FEW_ROWS, _MANY_ROWS))
     return inherited
 
 
 @kernel
-def _inherit(
+def _hand_down(
+    coarse: np.ndarray,
     coarse_states: np.ndarray,
     coarse_rows: np.ndarray,
     shifts: np.ndarray,
-    ratio: tuple[int, ...],
+    deep: int,
+    high: int,
+    wide: int,
+    table: Interpolation,
+    fine: np.ndarray,
     states: np.ndarray,
     positions: np.ndarray,
     inherited: np.ndarray,
-    sources: np.ndarray,
-    points: np.ndarray,
 ) -> None:
-    """Scale the coarse `shifts` up for the pixels at `positions` (pixel, axis).
-
-    `sources` and `points` get where they lead, or the pixel's own place if that isn't known.
-    """
-    _, height, width = coarse_states.shape
+    """Scale the coarse `shifts` up for the `fine` pixels at `positions`, and follow them."""
+    (depth, height, width), (_, rows, columns) = states.shape, coarse_states.shape
     for n in range(len(positions)):
-        at, source = positions[n], sources[n]
-        z, y, x = at[0] >> (ratio[0] - 1), at[1] >> (ratio[1] - 1), at[2] >> (ratio[2] - 1)
-        for axis in range(3):
-            inherited[n, axis] = 0
-            if coarse_states[z, y, x] == HOLE:
-                row = coarse_rows[(z * height + y) * width + x]
-                inherited[n, axis] = ratio[axis] * shifts[row, axis]
-            source[axis] = min(max(at[axis] + inherited[n, axis], 0), states.shape[axis] - 1)
-        if states[source[0], source[1], source[2]] != KNOWN:
-            source[0], source[1], source[2] = at[0], at[1], at[2]
-        points[n] = (source[0] * states.shape[1] + source[1]) * states.shape[2] + source[2]
+        z, y, x = positions[n, 0], positions[n, 1], positions[n, 2]
+        a, b, c = z >> (deep - 1), y >> (high - 1), x >> (wide - 1)
+        dz = dy = dx = 0
+        if coarse_states[np.uint64(a), np.uint64(b), np.uint64(c)] == HOLE:
+            row = np.uint64(coarse_rows[np.uint64((a * rows + b) * columns + c)])
+            dz, dy, dx = deep * shifts[row, 0], high * shifts[row, 1], wide * shifts[row, 2]
+        inherited[n, 0], inherited[n, 1], inherited[n, 2] = dz, dy, dx
+        k, j = np.int32(min(max(z + dz, 0), depth - 1)), np.int32(min(max(y + dy, 0), height - 1))
+        i = np.int32(min(max(x + dx, 0), width - 1))
+        if states[np.uint64(k), np.uint64(j), np.uint64(i)] != KNOWN:
+            k, j, i = z, y, x
+        for plane in range(ROUGHNESS, len(coarse)):
+            value = fine[np.uint64(plane), np.uint64(k), np.uint64(j), np.uint64(i)]
+            if plane >= FIRST:
+                value += interpolate(coarse, plane, table, z, y, x)
+                value -= interpolate(coarse, plane, table, k, j, i)
+            fine[np.uint64(plane), np.uint64(z), np.uint64(y), np.uint64(x)] = value
