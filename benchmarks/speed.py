@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint import inpaint
+from napari_exemplar_inpaint.engine.core.threads import ThreadPool
 from napari_exemplar_inpaint.engine.core.vectors import LANES, add, fma, splat, total
 from napari_exemplar_inpaint.methods.auto.exemplars import search
 from napari_exemplar_inpaint.methods.auto.kriging.cholesky import factorise
@@ -29,7 +30,7 @@ image[100:150, 100:150] = np.nan
 inpaint(image)
 """
 STEPS = {
-    "Pyramid": ("pyramid.py", "pyramid"),
+    "Pyramid": ("pyramid.py", "shrunk", "fill_smoothly"),
     "Covariances": ("covariance.py", "measure"),
     "Closest estimate": ("closest.py", "_krige_blocks"),
     "Layout": ("method.py", "_lay_out"),
@@ -47,14 +48,21 @@ def ball(shape: tuple[int, ...], radius: float) -> tuple[np.ndarray, np.ndarray]
 
 
 def threads() -> None:
-    """Time one round hole on one thread and on two, in turns."""
+    """Time one round hole on one thread and on two, in turns.
+
+    Two separate fills at once show how much a second core gives on this machine at that time.
+    """
     rows = []
     for shape, radius in (((1536, 1536), 160), ((160, 160, 160), 27)):
         image, mask = ball(shape, radius)
-        fills = [partial(inpaint, image, mask, workers=n) for n in (1, 2)]
-        one, two = np.median([[seconds(fill) for fill in fills] for _ in range(21)], axis=0)
-        row = {"Round hole": f"{len(shape)}D, radius {radius}", "One thread": f"{one:.3f} s"}
-        rows.append(row | {"Two": f"{two:.3f} s", "Gain": f"{one / two:.2f}"})
+        alone, shared = (partial(inpaint, image, mask, workers=n) for n in (1, 2))
+        with ThreadPool(2) as pool:
+            fills = alone, shared, partial(pool.both, alone, alone)
+            one, two, apart = np.transpose([[seconds(fill) for fill in fills] for _ in range(61)])
+        row = {"Round hole": f"{len(shape)}D, radius {radius}"}
+        row |= {"One thread": f"{np.median(one):.3f} s", "Two": f"{np.median(two):.3f} s"}
+        row["Gain"] = f"{np.median(one / two):.2f}"
+        rows.append(row | {"Gain of two separate fills": f"{np.median(2 * one / apart):.2f}"})
     print_table(rows)
 
 
@@ -135,7 +143,10 @@ def profile(work: list[Case]) -> None:
                 profiler.runcall(inpaint, image, case.mask, **options)
         stats = pstats.Stats(profiler).strip_dirs()
         spent = {(file, name): entry[3] for (file, _, name), entry in stats.stats.items()}
-        shares = {step: spent.get(key, 0) / stats.total_tt for step, key in STEPS.items()}
+        shares = {
+            step: sum(spent.get((file, name), 0) for name in names) / stats.total_tt
+            for step, (file, *names) in STEPS.items()
+        }
         shares["The rest"] = 1 - sum(shares.values())
         rows.append({"Holes": kind} | {step: f"{share:.0%}" for step, share in shares.items()})
     print_table(rows)

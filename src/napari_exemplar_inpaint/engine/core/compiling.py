@@ -15,10 +15,14 @@ from numba.core.serialize import dumps
 
 
 class _KernelCode(JITCodeLibrary):
-    """A kernel's LLVM code. It is optimised as a whole, so not first function by function."""
+    """A kernel's code. The long wrapper that unpacks Python's arguments isn't worth optimising."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def add_llvm_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+        super().add_llvm_module(module)
 
 
 class _InnerCode(JITCodeLibrary):

@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .compiling import part, routine
-from .threads import ThreadPool
+from .threads import ThreadPool, available_cores
 
 TURN = 128
 """A kernel returns after so many tasks, so that a cancelled run stops soon."""
@@ -67,7 +67,8 @@ def work_through(
         if threading.get_ident() == caller:
             report(tasks.counters[_DONE] / ends[-1])
 
-    threads.repeat(step, is_left, most)
+    # With more threads than cores, those that spin would keep out those that they wait for.
+    threads.repeat(step, is_left, min(most, available_cores()))
 
 
 @routine
