@@ -23,18 +23,21 @@ class Blend:
 
     Parameters
     ----------
+    boxes
+        The `Blocks.bounds` of the pieces.
     estimate
         ``(component, row)``.
     width
         Features of more than about twice this, in pixels, count as shading.
     """
 
-    def __init__(self, grid: Grid, pieces: Pieces, estimate: np.ndarray, width: float) -> None:
+    def __init__(
+        self, grid: Grid, boxes: np.ndarray, pieces: Pieces, estimate: np.ndarray, width: float
+    ) -> None:
         self._grid, self._pieces, self._estimate = grid, pieces, estimate
         axes = [axis for axis in range(3) if grid.shape[axis] > 1]
         cell = [max(round(0.9 * width / grid.steps[k]), 1) if k in axes else 1 for k in range(3)]
-        self._cell, ends = cell, np.empty((2, 3), np.int32)
-        _find_ends(grid.positions, ends)
+        self._cell, ends = cell, (boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0) - 1)
         margin = [_MARGIN * side * (axis in axes) for axis, side in enumerate(cell)]
         self._corner = (ends[0] - margin).astype(np.int32)
         shape = (ends[1] + margin - self._corner) // cell + 1
@@ -59,16 +62,6 @@ class Blend:
         if grain < 1:
             change += (1 - grain) * smooth[-1] * (self._estimate[:, rows] - values)
         return values + change
-
-
-@kernel
-def _find_ends(positions: np.ndarray, ends: np.ndarray) -> None:
-    """Set `ends` (2, axis) to the least and the greatest of `positions` (pixel, axis)."""
-    for axis in range(3):
-        least = most = positions[0, axis]
-        for n in range(len(positions)):
-            least, most = min(least, positions[n, axis]), max(most, positions[n, axis])
-        ends[0, axis], ends[1, axis] = least, most
 
 
 @kernel

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.core.scene import Outline, Scene
-from ...engine.core.threads import spans
+from ...engine.core.threads import ThreadPool, spans
 from ..shared.base import Inpainted, Method, Run
 from ..shared.parameters import parameter, patch_size
 from . import constants
@@ -79,28 +79,17 @@ class Auto(Method):
         finest, top = levels[0].grid, top_level([level.grid for level in levels])
         if scene.layout is not None:  # a tile starts where its layout is as sharp as the level
             top = min(top, round(math.log2(2 * scene.layout_step)), _MOST_HALVINGS)
-        fill_smoothly(levels[1:], run.threads)
-        pair, levels = levels[:2], levels[: top + 1]
-
-        def first_fill() -> None:
-            fill_smoothly(pair, run.threads)
-
-        def estimated() -> np.ndarray | None:
-            # With all the grain only the estimate's shading is needed, which coarse levels give.
-            return descend(levels, _given(scene, levels, components), self.grain < 1, run.threads)
-
-        if top and self.grain == 1 and run.threads.workers > 1 and len(finest.points) > _FEW_ROWS:
-            pair[1] = pair[1].copy()  # which the estimate overwrites meanwhile
-            estimate = run.threads.both(estimated, first_fill)[0]
-        else:
-            first_fill()
-            estimate = estimated()
+        # With all the grain only the estimate's shading is needed, which the coarse levels give.
+        estimate = _first_estimate(scene, components, levels, top, self.grain < 1, run.threads)
+        del levels[top + 1 :]
         run.report(0.2)
         size = self._size(finest)
         shifts, energy = _lay_out(levels, size, scene.layout is not None, run.part(0.2, 0.5))
-        pieces = copy_pieces(levels[0], shifts, self._order(finest, bool(energy)), run.part(0.5, 1))
+        order = self._order(finest, bool(energy))
+        pieces = copy_pieces(levels[0], shifts, order, run.part(0.5, 1))
         width = max(constants.SHADING_WIDTH, constants.SHADING_PIXELS * 2**top)
-        blend = None if estimate is None else Blend(finest, pieces, estimate, width)
+        boxes = order.blocks.bounds
+        blend = None if estimate is None else Blend(finest, boxes, pieces, estimate, width)
         values = np.empty(pieces.values.shape[::-1], np.float32)
 
         def finish(span: tuple[int, int]) -> None:
@@ -118,6 +107,29 @@ class Auto(Method):
             run.preview(values)
         energy.append([float(pieces.mismatch.mean())])
         return Inpainted(values, pieces.shifts, np.sqrt(pieces.mismatch), energy)
+
+
+def _first_estimate(
+    scene: Scene,
+    components: Components,
+    levels: list[Level],
+    top: int,
+    to_finest: bool,
+    threads: ThreadPool,
+) -> np.ndarray | None:
+    """Give all levels their smooth first fill, and `descend` from the level `top`."""
+    fill_smoothly(levels[1:], threads)
+
+    def estimate() -> np.ndarray | None:
+        used = levels[: top + 1]
+        return descend(used, _given(scene, used, components), to_finest, threads)
+
+    if not top or to_finest or threads.workers == 1 or len(levels[0].grid.points) < _FEW_ROWS:
+        fill_smoothly(levels[:2], threads)
+        return estimate()
+    # The estimate doesn't read the finest level, but it overwrites the next.
+    pair = levels[0], levels[1].copy()
+    return threads.both(estimate, lambda: fill_smoothly(pair, threads))[0]
 
 
 def _given(scene: Scene, levels: list[Level], components: Components) -> np.ndarray | None:

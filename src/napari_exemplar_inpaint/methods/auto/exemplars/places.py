@@ -159,7 +159,8 @@ def _from_pool(
     middle = (low[0] + end[0]) // 2, (low[1] + end[1]) // 2, (low[2] + end[2]) // 2
     drawn = (effort.first_draw + 211 * block) % len(places.pool)  # a prime keeps blocks apart
     for draw in range(effort.draws):
-        nearest, z, y, x = np.inf, 0, 0, 0
+        nearest = np.inf
+        z = y = x = np.int64(0)
         for _ in range(1 + draw % 4):
             drawn = drawn + 1 if drawn + 1 < len(places.pool) else 0
             pixel, near = places.pool[drawn], places.nearness

@@ -75,10 +75,11 @@ def factorise(matrix: np.ndarray, inverse: np.ndarray, size: int) -> None:
 @routine
 def whiten(factor: np.ndarray, inverse: np.ndarray, size: int, columns: np.ndarray) -> None:
     """Replace `columns`, a vector per row, by the solution of ``Uᵀx = columns``."""
+    start, stride = np.int64(0), np.int64(LANES)  # as literals, they would compile the parts again
     for first in range(0, size, _ROWS):
-        _subtract_earlier(factor, size, first, columns, 0, LANES)
+        _subtract_earlier(factor, size, first, columns, start, stride)
         for row in range(first, first + _ROWS):
-            _finish_row(factor, inverse, size, row, columns, 0, LANES)
+            _finish_row(factor, inverse, size, row, columns, start, stride)
 
 
 @routine
