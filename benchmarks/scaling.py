@@ -89,8 +89,8 @@ def hot() -> None:
 
 def shared() -> None:
     stack, mask = texture(512, 300), specks(512, 40)
-    singly = seconds(lambda: [inpaint(frame, mask) for frame in stack])
-    together = seconds(partial(inpaint, stack, mask))
+    calls = lambda: [inpaint(frame, mask) for frame in stack], partial(inpaint, stack, mask)
+    singly, together = np.median([[seconds(call) for call in calls] for _ in range(5)], axis=0)
     row("One mask on 300 frames", together, "300 calls", singly, "s", 0.5)
 
 

@@ -168,6 +168,16 @@ class Scene:
         )
 
 
+def spread_sample(known: np.ndarray, count: int) -> np.ndarray:
+    """Give the flat indices of up to about `count` of the `known` pixels, evenly spread."""
+    picks = np.arange(0, known.size, known.size // count | 1)
+    picks = picks[known.reshape(-1)[picks]]
+    if len(picks) < count // 8:
+        picks = np.flatnonzero(known)
+        picks = picks[:: len(picks) // count + 1]
+    return picks
+
+
 def paste(target: np.ndarray, array: np.ndarray) -> None:
     """Copy `array` into the first channels of `target`."""
     if array.shape[-1] == target.shape[-1] or array.shape[-1] > 8:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...engine.core.compiling import kernel
-from ...engine.core.scene import LEVELS, Scene
+from ...engine.core.scene import LEVELS, Scene, spread_sample
 from . import constants
 
 _SAMPLE = 2048  # pixels that the knee and the axes are measured on
@@ -19,12 +19,7 @@ class Components:
     """
 
     def __init__(self, scene: Scene) -> None:
-        known = scene.known.reshape(-1)
-        picks = np.arange(0, known.size, known.size // _SAMPLE | 1)
-        picks = picks[known[picks]]
-        if len(picks) < _SAMPLE // 8:
-            picks = np.flatnonzero(known)
-            picks = picks[:: len(picks) // _SAMPLE + 1]
+        picks = scene.outline.kept.get(Components, spread_sample, scene.known, _SAMPLE)
         sample = scene.values.reshape(-1, scene.channels).take(picks, axis=0)
         tail = int(0.16 * len(picks))  # of a normal distribution, beyond one deviation
         low, high = np.sort(sample, axis=0)[[tail, -1 - tail]]

@@ -87,7 +87,7 @@ class _Filling:
     ) -> None:
         self.recipe, self.job, self.window, self.targets = recipe, job, window, targets
         self.finished, self.layouts = finished, layouts
-        self.scaling = window.scaling(targets.known)
+        self.scaling = window.scaling(targets.known, targets.kept)
         self.values = self.scaling.encode().reshape(window.image.shape)
         for layout in layouts:
             self.scaling.allow(layout.values)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...engine.core.scene import LEVELS
+from ...engine.core.once import Kept
+from ...engine.core.scene import LEVELS, spread_sample
 
 _SAMPLE = 4096
 _BAND = 1 << 16  # values that are held in double precision at a time
@@ -27,20 +28,18 @@ class Scaling:
         so that nothing can depend on them.
     known
         At least one pixel is set.
+    kept
+        Shared with other windows in which the same pixels are known.
     """
 
-    def __init__(self, window: np.ndarray, known: np.ndarray) -> None:
+    def __init__(self, window: np.ndarray, known: np.ndarray, kept: Kept | None = None) -> None:
         self.window = window = window.view(np.uint8) if window.dtype == bool else window
         self._flat = flat = window.reshape(-1, window.shape[-1])
-        self._unknown = np.flatnonzero(~known)
-        picks = np.arange(0, known.size, known.size // _SAMPLE | 1)
-        picks = picks[known.reshape(-1)[picks]]
-        if len(picks) < _SAMPLE // 8:
-            picks = np.flatnonzero(known)
-            picks = picks[:: len(picks) // _SAMPLE + 1]
+        kept = kept or Kept()
+        picks = kept.get("sample", spread_sample, known, _SAMPLE)
         sample = np.sort(flat.take(picks, axis=0).T, kind="stable" if flat.itemsize < 2 else None)
         self.centre = sample[:, len(picks) // 2].copy()
-        flat[self._unknown] = self.centre
+        flat[kept.get("unknown", lambda: np.flatnonzero(~known))] = self.centre
         rows, channels = _long_rows(window), window.shape[3]
         self.low = rows.min(axis=0).reshape(-1, channels).min(axis=0)
         self.high = rows.max(axis=0).reshape(-1, channels).max(axis=0)

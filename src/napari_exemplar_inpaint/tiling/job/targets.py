@@ -35,6 +35,8 @@ class Targets:
     own, hole, known, source
         The pixels that it returns; those that its method fills, which for a tile are more; those
         that are measured or finished; and those that may be copied.
+    kept
+        What follows from these masks.
     """
 
     def __init__(
@@ -50,14 +52,14 @@ class Targets:
         masks = hole, known, window.source
         first = kept.get("masks", lambda: masks)
         if all(a is b or np.array_equal(a, b) for a, b in zip(first, masks, strict=True)):
-            self._kept, masks = kept, first
+            self.kept, masks = kept, first
         else:  # a plane can have unmeasured pixels of its own
-            self._kept = Kept()
+            self.kept = Kept()
         self.hole, self.known, self.source = masks
 
     def outline(self, frame: int) -> Outline:
         """Give the masks of one frame, as a method takes them."""
-        return self._kept.get(frame, self._outline, frame)
+        return self.kept.get(frame, self._outline, frame)
 
     def _outline(self, frame: int) -> Outline:
         known = self.known[frame]
@@ -66,7 +68,7 @@ class Targets:
 
     def pixels(self) -> Pixels:
         """List the pixels of the hole."""
-        return self._kept.get("pixels", self._pixels)
+        return self.kept.get("pixels", self._pixels)
 
     def _pixels(self) -> Pixels:
         flat = np.flatnonzero(self.hole)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...engine.core.once import Kept
 from ...methods.shared.base import Method
 from ..axes import Axes, Box, Plane
 from ..inputs import Input, Unmeasured
@@ -107,10 +108,10 @@ class Window:
             cells = cells.repeat(cell[axis], axis)
         return self.masked_in(job.core, cells[tuple(map(slice, job.core.shape))])
 
-    def scaling(self, known: np.ndarray) -> Scaling:
+    def scaling(self, known: np.ndarray, kept: Kept | None = None) -> Scaling:
         """Measure the scale of all frames together. It overwrites the rest of `image`."""
         rows = (-1, *self.shape[2:])
-        return Scaling(self.image.reshape(*rows, self.image.shape[-1]), known.reshape(rows))
+        return Scaling(self.image.reshape(*rows, self.image.shape[-1]), known.reshape(rows), kept)
 
     def points(self, local: np.ndarray) -> np.ndarray:
         """Turn (frame, z, y, x) positions into points of the image, as `Filled` has them."""
