@@ -77,6 +77,9 @@ class ThreadPool:
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """Return ``[function(item) for item in items]``. The caller takes the first item."""
+        if len(items) <= 1:
+            self.check()
+            return [function(item) for item in items]
         results: list[Any] = [None] * len(items)
         waiting = list(range(len(items) - 1, 0, -1))
 
@@ -90,8 +93,7 @@ class ThreadPool:
                 return
             results[index] = function(items[index])
 
-        if results:
-            self.repeat(step, lambda: bool(waiting), len(items), first)
+        self.repeat(step, lambda: bool(waiting), len(items), first)
         return results
 
     def repeat(
