@@ -13,16 +13,16 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
 
-
-class _KernelCode(JITCodeLibrary):
-    """A kernel's code. The long wrapper that unpacks Python's arguments isn't worth optimising."""
-
-    def add_llvm_module(self, module: Any) -> None:
-        for function in module.functions:
-            if function.name.startswith("_ZN7cpython"):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-        super().add_llvm_module(module)
+# numba's passes for what no kernel uses: closures, `with`, unrolled tuples and array expressions.
+_UNUSED_PASSES = {
+    "FindLiterallyCalls",
+    "InlineClosureLikes",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "WithLifting",
+}
 
 
 class _InnerCode(JITCodeLibrary):
@@ -42,11 +42,19 @@ class _InnerCode(JITCodeLibrary):
 class _Compiler(Compiler):
     """numba's compiler, with less to do. It is a tenth faster while the garbage collector rests."""
 
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [
+            each for each in pipeline.passes if each[0].__name__ not in _UNUSED_PASSES
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         state = self.state
-        code = _InnerCode if state.flags.no_cpython_wrapper else _KernelCode
-        state.library = code(state.targetctx.codegen(), function.__qualname__)
-        state.library.enable_object_caching()
+        if state.flags.no_cpython_wrapper:
+            state.library = _InnerCode(state.targetctx.codegen(), function.__qualname__)
+            state.library.enable_object_caching()
         was_collecting = gc.isenabled()
         gc.disable()
         try:
