@@ -147,7 +147,7 @@ class _Filling:
 
     def _decode(self, levels: np.ndarray, sources: np.ndarray) -> np.ndarray:
         if self.recipe.method.copies:
-            origins = self.window.ravel(sources)
+            origins = np.ravel_multi_index(tuple(sources), self.window.shape)
             values = self.scaling.restore(levels, origins, self.values)
         else:
             values = self.scaling.decode(levels)
@@ -156,7 +156,7 @@ class _Filling:
 
     def _follow_to_measured(self, sources: np.ndarray, offsets: np.ndarray) -> None:
         """Where a pixel came from one that an earlier job filled, add that one's own offset."""
-        wanted = self.window.ravel(sources)
+        wanted = np.ravel_multi_index(tuple(sources), self.window.shape)
         for result in self.finished:
             flat, inside = self.window.find(result.points)  # in scan order, as the points are
             if len(flat):

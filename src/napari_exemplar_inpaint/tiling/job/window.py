@@ -150,15 +150,6 @@ class Window:
         self.image.reshape(-1, self.image.shape[-1])[flat] = values[inside]
         return flat
 
-    def ravel(self, local: np.ndarray) -> np.ndarray:
-        """Turn (frame, z, y, x) positions into flat indices."""
-        flat = np.zeros(local.shape[1], np.intp)
-        for along, length in zip(local, self.shape, strict=True):
-            if length > 1:
-                flat *= length
-                flat += along
-        return flat
-
     def unravel(self, flat: np.ndarray) -> np.ndarray:
         """Turn flat indices into (frame, z, y, x) positions; `np.unravel_index` is far slower."""
         local = np.zeros((4, len(flat)), np.int32)
