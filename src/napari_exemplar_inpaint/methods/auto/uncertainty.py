@@ -1,5 +1,7 @@
 """What the default's model says without exemplars: the closest estimate, and any error bar."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage as ndi
 
@@ -51,6 +53,7 @@ def expected_error(scene: Scene, filled: np.ndarray, run: Run) -> np.ndarray:
         return filled
     if not scene.known.any():  # the fill is unrelated to the truth, but has its variance
         return np.broadcast_to(2**0.5 * filled.std(axis=0), filled.shape).copy()
+    scene = replace(scene, shared=scene.outline)  # so that the fill below finds these grids
     components = Components(scene)
     levels = pyramid(scene, components, run.threads)
     grids = [level.grid for level in levels]
