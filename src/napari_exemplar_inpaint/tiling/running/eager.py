@@ -34,9 +34,12 @@ class EagerResults:
         self._workers, self._wholly_masked = workers, work.skipped
         image, running = work.inputs["image"].array, _Running(work, progress, preview)
         with ThreadPool(workers, progress.check) as threads:
-            steps = lambda: running.run(threads), lambda: copy_of(image, threads)
-            is_large = image.nbytes >= FEW_BYTES
-            self._done, copy = threads.both(*steps) if is_large else (steps[0](), steps[1]())
+            if image.nbytes < FEW_BYTES:
+                self._done, copy = running.run(threads), copy_of(image, threads)
+            else:
+                self._done, copy = threads.both(
+                    lambda: running.run(threads), lambda: copy_of(image, threads)
+                )
         results = list(self._done.values())
         self.count = sum(len(done.values) for done in results)
         self.skipped = tuple(sorted({*work.skipped, *skipped_planes(work.axes, results)}))

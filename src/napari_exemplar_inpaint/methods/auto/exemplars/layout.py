@@ -107,10 +107,11 @@ def lay_out(
     (blocks, patches, fronts, pixels), grid = patching, level.grid
     count, rows = len(patches.bounds), len(shifts)
     pool, nearby = sample_sources(grid, run.rng), nearby_runs(grid, 1024)
-    places = Places(shifts, shifts, blocks.members, nearby, pool, nearness_in(grid))
+    no_scouts, fronts = blocks.members[:0], fronts if peel else []
+    places = Places(shifts, shifts, no_scouts, nearby, pool, nearness_in(grid))
     plan = [
         (first, size, constants.FIRST_RUNS, constants.FIRST_DRAWS, True)
-        for first, size in zip(accumulate(fronts, initial=count), fronts * peel, strict=False)
+        for first, size in zip(accumulate(fronts, initial=count), fronts, strict=False)
     ]
     plan += [(0, count, runs, draws, False) for runs, draws in efforts]
     rounds = np.array([(*each[:4], int(run.rng.random() * 1e6), each[4]) for each in plan])
