@@ -85,10 +85,13 @@ def mouse(viewer, qtbot):
 
 @pytest.fixture
 def press(qtbot):
+    from napari_exemplar_inpaint.widgets.shared.runner import Runner
+
     def press(widget, button):
         assert button.isEnabled()
         button.click()
-        qtbot.waitUntil(lambda: not widget.runner.busy, timeout=300_000)  # it may compile
+        runners = widget.findChildren(Runner)  # one part's run may lead to another's
+        qtbot.waitUntil(lambda: not any(r.busy for r in runners), timeout=300_000)  # it may compile
         return widget.runner.message.text()
 
     return press

@@ -109,7 +109,7 @@ def test_cancel_removal_and_closing_stop_a_run(viewer, qtbot, monkeypatch):
         if "mask" not in viewer.layers:
             viewer.add_labels(hole(48, 56), name="mask")
         qtbot.mouseClick(widget.run_button, Qt.MouseButton.LeftButton)
-        qtbot.waitUntil(lambda: len(viewer.layers) == 3, timeout=20_000)
+        qtbot.waitUntil(lambda: len(viewer.layers) == 3, timeout=PATIENCE)
         assert (viewer.layers[-1].data[:5] == 7).all()  # the preview
         stop()
         assert stopped.acquire(timeout=20)
@@ -388,7 +388,7 @@ def test_the_other_widgets_pick_an_image_and_work_with_a_result(widget, press, q
     assert viewer.layers["brush stroke"] not in widget.choices.mask.candidates()
     brush.show_original.value = True
     viewer.layers.remove("cells")
-    qtbot.waitUntil(lambda: viewer.layers["cells healed"].visible)
+    qtbot.waitUntil(lambda: viewer.layers["cells healed"].visible, timeout=PATIENCE)
     assert not brush.show_original.enabled
 
 

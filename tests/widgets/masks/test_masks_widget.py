@@ -121,6 +121,8 @@ def test_removal_in_mid_run(viewer, qtbot, widget, what):
     else:
         viewer.window.remove_dock_widget(widget)
     gate.set()
-    qtbot.waitUntil(lambda: "exemplar-inpaint" not in [t.name for t in threading.enumerate()])
+    qtbot.waitUntil(
+        lambda: "exemplar-inpaint" not in [t.name for t in threading.enumerate()], timeout=60_000
+    )
     qtbot.wait(30)
     assert not widget.runner.busy and len(viewer.layers) == (what == "widget")

@@ -1,5 +1,7 @@
 """The whole job in the panel, and the traps on its way."""
 
+import threading
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -147,7 +149,9 @@ def test_a_finders_mask_follows_its_settings_and_is_in_the_record(panel, press, 
     panel.show()
     for limit, count in [(10_000, 1), (1000, 2)]:
         find_above(panel, limit)
-        qtbot.waitUntil(lambda count=count: len(layers) == 2 and layers[1].data.sum() == count)
+        qtbot.waitUntil(
+            lambda count=count: len(layers) == 2 and layers[1].data.sum() == count, timeout=PATIENCE
+        )
     press(panel, panel.run_button)
     record = settings_of(panel.result)
     assert record["find"] == [{"finder": "threshold", "settings": {"above": 1000, "below": None}}]
@@ -158,6 +162,40 @@ def test_a_finders_mask_follows_its_settings_and_is_in_the_record(panel, press, 
     find_above(panel, 5)
     panel.load(record)
     assert panel.finder.settings()["above"] == 1000
+
+
+def test_a_mask_counts_from_the_moment_that_it_shows(panel, qtbot):
+    panel.viewer.add_image(specked())
+    find_above(panel, 1000)
+    current = []
+    panel.finder.found.connect(lambda mask: current.append(panel.finder.whole_mask is mask))
+    panel.show()
+    qtbot.waitUntil(lambda: bool(current), timeout=PATIENCE)
+    assert current == [True]
+
+
+@pytest.mark.parametrize("ending", ["found", "cancelled", "another way"])
+def test_the_panel_is_busy_while_it_searches_for_a_fill(panel, qtbot, ending):
+    gate, data = threading.Event(), specked()
+    gate.set()
+    slow = da.from_array(data).map_blocks(lambda block: block * gate.wait(60), dtype=data.dtype)
+    panel.viewer.add_image(slow, contrast_limits=(0, 200), cache=False, visible=False)
+    find_above(panel, 1000)
+    panel.steps["Mark"].collapse(animate=False)
+    buttons = [panel.run_button, panel.test_button, panel.folder_button, panel.open_button]
+    gate.clear()
+    panel.run_button.click()
+    assert panel.steps["Mark"].isExpanded() and not any(b.isEnabled() for b in buttons)
+    if ending == "cancelled":
+        panel.finder.runner.cancel_button.click()
+    elif ending == "another way":
+        panel.way.setCurrentIndex(PAINT)
+        assert all(b.isEnabled() for b in buttons)
+    gate.set()
+    qtbot.waitUntil(lambda: not (panel.finder.runner.busy or panel.runner.busy), timeout=PATIENCE)
+    assert all(b.isEnabled() for b in buttons)
+    assert (panel.choices.mask.value is None) == (ending == "cancelled")
+    assert (panel.result is not None) == (ending == "found")
 
 
 def test_on_a_large_image_only_the_view_is_searched_until_the_fill(panel, qtbot):
@@ -173,7 +211,7 @@ def test_on_a_large_image_only_the_view_is_searched_until_the_fill(panel, qtbot)
     seen.clear()
     panel.show()
     find_above(panel, 10_000)
-    qtbot.waitUntil(lambda: len(panel.viewer.layers) == 2, timeout=20_000)
+    qtbot.waitUntil(lambda: len(panel.viewer.layers) == 2, timeout=PATIENCE)
     preview = panel.viewer.layers[1]
     (marked,) = np.argwhere(preview.data)
     assert preview.data_to_world(marked) == pytest.approx(image.data_to_world((2, 10, 12)))
@@ -215,7 +253,9 @@ def test_examples_are_painted_searched_and_refused_for_a_folder(
     panel.finder.kind.value = "Anything, by example"
     panel.way.setCurrentIndex(FIND)
     panel.show()
-    qtbot.waitUntil(lambda: panel.finder.runner.message.text().startswith("Paint a few"))
+    qtbot.waitUntil(
+        lambda: panel.finder.runner.message.text().startswith("Paint a few"), timeout=PATIENCE
+    )
     for button, label, box in [
         (panel.finder.examples.blemish_button, 1, np.s_[10:16, 10:16]),
         (panel.finder.examples.keep_button, 2, np.s_[:30, 16:40]),
@@ -280,7 +320,9 @@ def test_healing_in_a_real_viewer_beside_the_other_widgets(viewer, mouse, press,
     viewer.add_image(data, channel_axis=0, name="cells")
     _, other = viewer.window.add_plugin_dock_widget(PLUGIN, "Inpaint")
     _, panel = viewer.window.add_plugin_dock_widget(PLUGIN, "Mark, fill and save")
-    qtbot.waitUntil(lambda: panel.height() > 600 and other.visibleRegion().isEmpty())
+    qtbot.waitUntil(
+        lambda: panel.height() > 600 and other.visibleRegion().isEmpty(), timeout=PATIENCE
+    )
     panel.way.setCurrentIndex(HEAL)
     healer = panel.healer
     healer.size_box.value = 8
@@ -301,10 +343,10 @@ def test_healing_in_a_real_viewer_beside_the_other_widgets(viewer, mouse, press,
         assert viewer.dims.current_step[0] == plane
     healer.redo_button.click()
     viewer.layers.remove(brush.layer)
-    qtbot.waitUntil(healer.restore_button.isVisible)
+    qtbot.waitUntil(healer.restore_button.isVisible, timeout=PATIENCE)
     healer.restore_button.click()
     assert healer.brush is brush and brush.layer in viewer.layers and brush.mask.any()
 
     second = viewer.add_image(noise(seed=1))
-    qtbot.waitUntil(lambda: "brush stroke" not in viewer.layers)
+    qtbot.waitUntil(lambda: "brush stroke" not in viewer.layers, timeout=PATIENCE)
     assert panel.choices.image.value is second

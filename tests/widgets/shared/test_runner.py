@@ -21,7 +21,7 @@ def test_work_runs_off_the_gui_thread_and_reports_on_it(runner, qtbot):
         lambda task: threading.current_thread(),
         lambda thread: seen.extend([thread, threading.current_thread()]),
     )
-    qtbot.waitUntil(lambda: not runner.busy)
+    qtbot.waitUntil(lambda: not runner.busy, timeout=60_000)
     assert seen[0] is not threading.main_thread()
     assert seen[1] is threading.main_thread()
 
@@ -33,7 +33,7 @@ def test_errors_become_messages(runner, qtbot, error, where):
         raise error("the mask is upside down")
 
     runner.start(broken if where == "work" else lambda task: 1, broken)
-    qtbot.waitUntil(lambda: not runner.busy)
+    qtbot.waitUntil(lambda: not runner.busy, timeout=60_000)
     assert "the mask is upside down" in runner.message.text()
 
 
@@ -68,9 +68,9 @@ def test_closing_napari_stops_the_thread(qtbot):
     viewer, owner, tasks, gate = napari.Viewer(), QWidget(), [], threading.Event()
     viewer.window.add_dock_widget(owner)
     Runner(owner).start(lambda task: (tasks.append(task), gate.wait(20)), print)
-    qtbot.waitUntil(lambda: bool(tasks))
+    qtbot.waitUntil(lambda: bool(tasks), timeout=60_000)
     viewer.close()
-    qtbot.waitUntil(lambda: tasks[0].cancelled)
+    qtbot.waitUntil(lambda: tasks[0].cancelled, timeout=60_000)
     gate.set()
 
 

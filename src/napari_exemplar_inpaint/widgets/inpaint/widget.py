@@ -266,8 +266,11 @@ class InpaintWidget(Page):
     def _topmost_result(self) -> Layer | None:
         return next(reversed(self._results()), None)
 
+    def _is_idle(self) -> bool:
+        return not self.runner.busy
+
     def _enable(self) -> None:
-        idle, result = not self.runner.busy, self.result
+        idle, result = self._is_idle(), self.result
         self.mask_button.setEnabled(self.choices.image.value is not None)
         self.mask_button.setText("Paint on the mask" if self._paintable() else "New mask layer")
         self.run_button.setEnabled(idle)

@@ -48,7 +48,7 @@ class MaskWidget(QWidget):
         self._finders = {finder.title: finder for finder in registry.FINDERS.values()}
         self._controls = {title: controls_for(finder) for title, finder in self._finders.items()}
         self._searching: Image | None = None
-        self._asked_for = False  # whether the search under way is no mere preview
+        self._asked_for = False
         self._outdated = True
         self._changes = 0  # counts them, so that a search knows when it has been overtaken
         self._coarse_at: int | None = None  # that count, if the whole image is previewed coarsely
@@ -83,6 +83,11 @@ class MaskWidget(QWidget):
     def whole_mask(self) -> Labels | None:
         """The mask of the whole image, if one was made with the settings as they are now."""
         return self.output.layer if self.output.is_whole and not self._outdated else None
+
+    @property
+    def is_making_mask(self) -> bool:
+        """Whether a search is under way that was asked for, and is no mere preview."""
+        return self._asked_for
 
     def settings(self) -> dict[str, Any]:
         """Return the chosen finder's settings."""
@@ -217,12 +222,13 @@ class MaskWidget(QWidget):
 
         def show(found: Found) -> Iterator[None]:
             self.output.show(found.search, found.layer, found.marked, asked_for)
+            # At once, since the user may press Inpaint as soon as the mask shows.
+            self._outdated = self._changes != changes or not self.output.is_whole
             yield
             if self.output.layer is not None:
                 self.found.emit(self.output.layer)
 
         def done(found: Found) -> None:
-            self._outdated = self._changes != changes or not self.output.is_whole
             self._coarse_at = changes if found.is_coarse else None
             self.runner.say(found.said)
             if found.marked and then is not None:

@@ -47,6 +47,7 @@ class Panel(InpaintWidget):
         super().__init__(napari_viewer)
         self.way.currentChanged.connect(self._show_way)
         self.finder.found.connect(self._on_found)
+        self.finder.runner.busy_changed.connect(self._enable)
         self.healer.changed.connect(self._enable)
         self.choices.image.box.changed.connect(self._on_image)
         for part in (self.finder, self.healer):
@@ -159,8 +160,14 @@ class Panel(InpaintWidget):
 
     def _with_mask(self, action: Callable[[], None]) -> None:
         """Call `action`, after searching the whole image if the finder has not done so yet."""
+
+        def carry_on() -> None:  # unless the user has turned to something else meanwhile
+            if self.way.currentIndex() == FIND and self._is_idle():
+                self.runner.attempt(action)
+
         if self.way.currentIndex() == FIND and self.finder.whole_mask is None:
-            self.finder.run(then=partial(self.runner.attempt, action))
+            self._open_steps("Mark")  # which has the search's progress bar and Cancel
+            self.finder.run(then=carry_on)
         else:
             action()
 
@@ -213,9 +220,13 @@ class Panel(InpaintWidget):
         if result is not None:
             self._open_steps("Judge", "Save")
 
+    def _is_idle(self) -> bool:
+        searching = self.way.currentIndex() == FIND and self.finder.is_making_mask
+        return super()._is_idle() and not searching
+
     def _enable(self) -> None:
         super()._enable()
-        idle, brush = not self.runner.busy, self.brush
+        idle, brush = self._is_idle(), self.brush
         has_strokes = brush is not None and brush.can_undo and not brush.waiting
         has_result = self.result is not None and brush is None
         self.flip_button.setEnabled(has_result or brush is not None)
