@@ -25,13 +25,24 @@ def mask():
 
 @pytest.mark.parametrize("workers", [1, 3])
 @pytest.mark.parametrize("odd_plane", [0, 3])
-def test_each_plane_is_filled_as_if_alone_though_one_lacks_pixels(stack, mask, workers, odd_plane):
-    stack[odd_plane, 190:200, 270:330] = np.nan
-    together = solve(stack, mask, workers=workers)
-    for plane, image, nnf in zip(stack, together.image, together.nnf, strict=True):
-        alone = solve(plane, mask, workers=1)
-        np.testing.assert_array_equal(image, alone.image)
-        np.testing.assert_array_equal(nnf[mask], alone.nnf[mask])
+@pytest.mark.parametrize("lack", ["NaN", "nodata", "masked", "a source of its own", "nothing"])
+def test_each_plane_is_filled_as_if_alone(stack, mask, workers, odd_plane, lack):
+    odd = np.zeros(stack.shape, bool)
+    odd[odd_plane, 190:200, 270:330] = True
+    whole = (3000 + 2000 * stack).astype(np.uint16)
+    stack = {
+        "NaN": np.where(odd, np.nan, stack),
+        "nodata": np.where(odd, 0, whole),
+        "masked": np.ma.array(whole, mask=odd),
+    }.get(lack, whole)
+    nodata = 0 if lack == "nodata" else None
+    source = ~odd if lack == "a source of its own" else None
+    together = solve(stack, mask, workers=workers, nodata=nodata, source=source, stack_axes=0)
+    for number, plane in enumerate(stack):
+        own = None if source is None else source[number]
+        alone = solve(plane, mask, workers=1, nodata=nodata, source=own)
+        np.testing.assert_array_equal(together.image[number], alone.image)
+        np.testing.assert_array_equal(together.nnf[number][mask], alone.nnf[mask])
 
 
 def test_a_stack_makes_no_more_grids_than_one_plane(stack, mask):

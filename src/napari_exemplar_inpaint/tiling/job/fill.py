@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.core.heap import keep_freed_memory
 from ...engine.core.once import Kept
 from ...engine.core.scene import Scene
 from ...engine.core.threads import ThreadPool
@@ -42,7 +43,8 @@ def fill(
 
     Calls for planes that share the job may share one `kept`.
     """
-    window = Window(recipe, job, excerpts)
+    keep_freed_memory()
+    window = Window(recipe, job, excerpts, kept)
     if recipe.may_skip and not window.measured.any():
         return _skipped(recipe, plane, window)
     if not (window.source if recipe.method.copies else window.measured).any():

@@ -56,6 +56,11 @@ class Window:
 
     Every array is (frame, z, y, x); only a movie has more than one frame.
 
+    Parameters
+    ----------
+    kept
+        What the same job has worked out for other planes.
+
     Attributes
     ----------
     image
@@ -64,15 +69,24 @@ class Window:
         The pixels that are data, and those of them that may be copied.
     """
 
-    def __init__(self, recipe: Recipe, job: Job, excerpts: Sequence[Excerpt]) -> None:
+    def __init__(
+        self, recipe: Recipe, job: Job, excerpts: Sequence[Excerpt], kept: Kept | None = None
+    ) -> None:
         self._recipe, self._job, self._excerpts = recipe, job, excerpts
         z, y, x = zip(*(box.shape for box in job.boxes), strict=True)
         self._edges = [sum(x[:k]) + GAP * k for k in range(len(x))]
         self.shape = (len(job.seen) or 1, max(z), max(y), self._edges[-1] + x[-1])
         self.image = self.join(lambda excerpt: excerpt["image"])
-        self.source = self.measured = self.join(lambda excerpt: measured(recipe, excerpt))
-        if "source" in excerpts[0]:
-            self.source = self.measured & self.join(lambda excerpt: excerpt["source"][..., 0])
+        if kept is None or any(recipe.unmeasured.possible(each["image"]) for each in excerpts):
+            self.measured, self.source = self._masks()
+        else:
+            self.measured, self.source = kept.get(Window, self._masks)
+
+    def _masks(self) -> tuple[np.ndarray, np.ndarray]:
+        known = self.join(lambda excerpt: measured(self._recipe, excerpt))
+        if "source" not in self._excerpts[0]:
+            return known, known
+        return known, known & self.join(lambda excerpt: excerpt["source"][..., 0])
 
     def join(self, take: Callable[[Excerpt], np.ndarray]) -> np.ndarray:
         """Copy what `take` finds in each excerpt into one array, in native byte order."""
