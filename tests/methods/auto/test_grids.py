@@ -37,7 +37,7 @@ def test_a_coarse_pixel_sums_up_its_known_ones(shape, spacing, seed):
 
     values = np.random.default_rng(seed).random((1, *shape), np.float32)
     means = np.empty((1, *coarse.shape), np.float32)
-    shrink(values, fine, coarse, means, (0, coarse.lines))
+    shrink(values, fine, coarse, means)
     sums = block_reduce(values[0] * outline.known, coarse.ratio)
     np.testing.assert_allclose(means[0], sums / np.maximum(counts, 1), rtol=1e-5)
 

@@ -12,46 +12,55 @@ from .grid import KNOWN, Grid
 _USUAL = 4096  # pixels along an axis, up to which one table serves all grids
 
 
-def shrink(
-    planes: np.ndarray, fine: Grid, coarse: Grid, out: np.ndarray, lines: tuple[int, int]
-) -> None:
-    """Average the known pixels in each coarse one, for some `lines` counted through z and y."""
+def shrink(planes: np.ndarray, fine: Grid, coarse: Grid, out: np.ndarray) -> None:
+    """Average the known pixels in each coarse one."""
     room = np.empty(2 * coarse.shape[2], np.float32)
-    _shrink(planes, fine.states, *coarse.ratio, coarse.counts, out, *lines, room)
+    _shrink(planes, fine.states, coarse.ratio, coarse.counts, out, room)
 
 
 @kernel
 def _shrink(
     planes: np.ndarray,
     states: np.ndarray,
-    deep: int,
-    high: int,
-    wide: int,
+    ratio: tuple[int, ...],
     counts: np.ndarray,
     out: np.ndarray,
-    start: int,
-    stop: int,
     sums: np.ndarray,
 ) -> None:
-    (depth, height, width), one = states.shape, np.float32(1)
-    for line in range(start, stop):
-        z, y = line // out.shape[2], line % out.shape[2]
-        for plane in range(len(out)):
-            for x in range(len(sums)):
-                sums[x] = 0
-            for k in range(z * deep, min(z * deep + deep, depth)):
-                for j in range(y * high, min(y * high + high, height)):
-                    values, row = planes[plane, k, j], states[k, j]
-                    for x in range(width):
-                        sums[x] += values[x] * np.float32(row[x] == np.uint8(KNOWN))
-            result, count = out[plane, z, y], counts[z, y]
-            if wide == 2:
-                for x in range(len(result)):
-                    total = sums[np.uint64(2 * x)] + sums[np.uint64(2 * x + 1)]
-                    result[x] = total * (one / max(np.float32(count[x]), one))
-            else:
-                for x in range(len(result)):
-                    result[x] = sums[x] * (one / max(np.float32(count[x]), one))
+    for z in range(out.shape[1]):
+        for y in range(out.shape[2]):
+            for plane in range(len(out)):
+                shrink_line(planes[plane], states, ratio, z, y, counts, out[plane, z, y], sums)
+
+
+@part
+def shrink_line(
+    plane: np.ndarray,
+    states: np.ndarray,
+    ratio: tuple[int, ...],
+    z: int,
+    y: int,
+    counts: np.ndarray,
+    result: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """`shrink` one fine plane to the coarse line at `z` and `y`. `sums` has room for two."""
+    (depth, height, width), (deep, high, wide), one = states.shape, ratio, np.float32(1)
+    for x in range(len(sums)):
+        sums[x] = 0
+    for k in range(z * deep, min(z * deep + deep, depth)):
+        for j in range(y * high, min(y * high + high, height)):
+            values, row = plane[k, j], states[k, j]
+            for x in range(width):
+                sums[x] += values[x] * np.float32(row[x] == np.uint8(KNOWN))
+    count = counts[z, y]
+    if wide == 2:
+        for x in range(len(result)):
+            total = sums[np.uint64(2 * x)] + sums[np.uint64(2 * x + 1)]
+            result[x] = total * (one / max(np.float32(count[x]), one))
+    else:
+        for x in range(len(result)):
+            result[x] = sums[x] * (one / max(np.float32(count[x]), one))
 
 
 class Interpolation(NamedTuple):

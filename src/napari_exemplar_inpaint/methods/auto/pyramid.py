@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine.core.compiling import kernel
+from ...engine.core.compiling import kernel, part
 from ...engine.core.scene import Scene
 from ...engine.core.threads import ThreadPool
 from . import constants
 from .components import Components
 from .grid import KNOWN, Grid, grids_of
 from .levels import FIRST, MISSING, ROUGHNESS, Level
-from .planes import enlarge, relax, shrink
+from .planes import enlarge, relax, shrink_line
 
 _WORTH_A_THREAD = 1 << 18  # values that one pass reads
 
@@ -28,16 +28,14 @@ def shrunk(scene: Scene, components: Components, threads: ThreadPool) -> list[Le
     grid, *coarser = grids_of(scene.outline)
     finest = Level(grid, scene.channels)
     pixels = np.ascontiguousarray(scene.values).reshape(-1, scene.channels)
-    planes = finest.planes.reshape(-1, grid.size)
-
-    def encode(span: tuple[int, int]) -> None:
-        part = slice(*span)
-        components.encode_part(pixels, planes[FIRST:], *span)
-        planes[MISSING, part] = grid.missing.reshape(-1)[part]
-        planes[ROUGHNESS, part] = 0
-
-    pixels_per_part = _WORTH_A_THREAD // scene.channels + 1
-    threads.map(encode, threads.shares(grid.size, pixels_per_part, 2 * pixels_per_part))
+    planes = finest.components.reshape(-1, grid.size)
+    per_part = _WORTH_A_THREAD // scene.channels + 1
+    threads.map(
+        lambda span: components.encode_part(pixels, planes, *span),
+        threads.shares(grid.size, per_part, 2 * per_part),
+    )
+    if not coarser:  # or else it is set while the level is halved
+        finest.planes[ROUGHNESS] = 0
     return with_coarser(finest, coarser, threads)
 
 
@@ -45,8 +43,8 @@ def with_coarser(finest: Level, coarser: Sequence[Grid], threads: ThreadPool) ->
     """Give a level, and its known pixels shrunk to each of the `coarser` grids."""
     levels = [finest]
     for grid in coarser:
-        _add_roughness(levels[-1], threads)
         levels.append(_halved(levels[-1], grid, threads))
+    levels[-1].planes[MISSING] = levels[-1].grid.missing
     return levels
 
 
@@ -56,24 +54,16 @@ def fill_smoothly(levels: Sequence[Level], threads: ThreadPool) -> None:
         _fill_from(fine, coarse, threads)
 
 
-def _line_spans(grid: Grid, values_per_pixel: int, threads: ThreadPool) -> list[tuple[int, int]]:
-    lines = _WORTH_A_THREAD // (grid.shape[2] * values_per_pixel) + 1
-    return threads.shares(grid.lines, lines, 32 * lines)
-
-
-def _add_roughness(level: Level, threads: ThreadPool) -> None:
-    planes = level.planes[FIRST], level.grid.states, level.planes[ROUGHNESS]
-    threads.map(lambda lines: _add_steps(*planes, *lines), _line_spans(level.grid, 1, threads))
-
-
 def _halved(fine: Level, grid: Grid, threads: ThreadPool) -> Level:
-    coarse = Level(grid, len(fine.components))
-    planes, out = fine.planes[ROUGHNESS:], coarse.planes[ROUGHNESS:]
-    threads.map(
-        lambda lines: shrink(planes, fine.grid, grid, out, lines),
-        _line_spans(grid, 2 * len(planes), threads),
-    )
-    coarse.planes[MISSING] = grid.missing
+    """Finish a level's planes of missing pixels and roughness, and shrink it to `grid`."""
+    coarse, is_finest = Level(grid, len(fine.components)), max(fine.grid.ratio) == 1
+    given = fine.planes, fine.grid.states, fine.grid.missing, is_finest, grid.ratio, grid.counts
+
+    def halve(lines: tuple[int, int]) -> None:
+        _halve(*given, coarse.planes, *lines, np.empty(2 * grid.shape[2], np.float32))
+
+    worth = _WORTH_A_THREAD // (grid.shape[2] * 2 * len(fine.planes)) + 1
+    threads.map(halve, threads.shares(grid.lines, worth, 32 * worth))
     return coarse
 
 
@@ -81,33 +71,58 @@ def _fill_from(fine: Level, coarse: Level, threads: ThreadPool) -> None:
     positions = fine.grid.unknown
 
     def fill(span: tuple[int, int]) -> None:
-        part = slice(ROUGHNESS + span[0], ROUGHNESS + span[1])
-        start = enlarge(coarse.planes[part], coarse.grid.ratio, positions)
-        if part.start == ROUGHNESS:
+        some = slice(ROUGHNESS + span[0], ROUGHNESS + span[1])
+        start = enlarge(coarse.planes[some], coarse.grid.ratio, positions)
+        if some.start == ROUGHNESS:
             start[0] *= constants.FINER_ROUGHNESS
-        relax(fine.planes[part], fine.grid, positions, start, constants.RELAXATIONS)
+        relax(fine.planes[some], fine.grid, positions, start, constants.RELAXATIONS)
 
     worth = _WORTH_A_THREAD // (8 * len(positions)) + 1
     threads.map(fill, threads.shares(len(fine.planes) - ROUGHNESS, worth, 8))
 
 
 @kernel
-def _add_steps(
-    values: np.ndarray, states: np.ndarray, out: np.ndarray, start: int, stop: int
+def _halve(
+    fine: np.ndarray,
+    states: np.ndarray,
+    missing: np.ndarray,
+    is_finest: bool,
+    ratio: tuple[int, ...],
+    counts: np.ndarray,
+    coarse: np.ndarray,
+    start: int,
+    stop: int,
+    sums: np.ndarray,
 ) -> None:
-    """Add to some lines of `out` (z, y, x) the mean step to the known neighbours in the plane."""
-    (_, height, width), known = values.shape, np.uint8(KNOWN)
+    """Make some coarse lines, counted through z and y, while the fine ones are in the cache."""
+    (depth, height, width), (deep, high, _) = states.shape, ratio
     for line in range(start, stop):
-        z, y = line // height, line % height
-        above, below = max(y - 1, 0), min(y + 1, height - 1)
-        row, up, down, result = values[z, y], values[z, above], values[z, below], out[z, y]
-        own, over, under = states[z, y], states[z, above], states[z, below]
-        for n in range(width - 2):
-            x, left, right = np.uint64(n + 1), np.uint64(n), np.uint64(n + 2)
-            a, b = np.float32(own[left] == known), np.float32(own[right] == known)
-            c, d = np.float32(over[x] == known), np.float32(under[x] == known)
-            steps = a * abs(row[left] - row[x]) + b * abs(row[right] - row[x])
-            steps += c * abs(up[x] - row[x]) + d * abs(down[x] - row[x])
-            result[x] += steps / max(a + b + c + d, np.float32(1))
-        if width > 2:
-            result[0], result[width - 1] = result[1], result[width - 2]
+        z, y = line // coarse.shape[2], line % coarse.shape[2]
+        for k in range(z * deep, min(z * deep + deep, depth)):
+            for j in range(y * high, min(y * high + high, height)):
+                barred, flags, roughness = missing[k, j], fine[MISSING, k, j], fine[ROUGHNESS, k, j]
+                for x in range(width):
+                    flags[x] = barred[x]
+                for x in range(width if is_finest else 0):  # the others have the finer levels'
+                    roughness[x] = 0
+                _add_steps(fine[FIRST, k], states[k], j, roughness)
+        for plane in range(ROUGHNESS, len(fine)):
+            shrink_line(fine[plane], states, ratio, z, y, counts, coarse[plane, z, y], sums)
+
+
+@part
+def _add_steps(values: np.ndarray, states: np.ndarray, y: int, result: np.ndarray) -> None:
+    """Add to `result` each pixel's mean step to its known neighbours, in a line of (y, x)."""
+    (height, width), known = values.shape, np.uint8(KNOWN)
+    above, below = max(y - 1, 0), min(y + 1, height - 1)
+    row, up, down = values[y], values[above], values[below]
+    own, over, under = states[y], states[above], states[below]
+    for n in range(width - 2):
+        x, left, right = np.uint64(n + 1), np.uint64(n), np.uint64(n + 2)
+        a, b = np.float32(own[left] == known), np.float32(own[right] == known)
+        c, d = np.float32(over[x] == known), np.float32(under[x] == known)
+        steps = a * abs(row[left] - row[x]) + b * abs(row[right] - row[x])
+        steps += c * abs(up[x] - row[x]) + d * abs(down[x] - row[x])
+        result[x] += steps / max(a + b + c + d, np.float32(1))
+    if width > 2:
+        result[0], result[width - 1] = result[1], result[width - 2]

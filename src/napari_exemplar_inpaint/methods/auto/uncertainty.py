@@ -115,7 +115,7 @@ def _variance_within_cells(
 ) -> Level:
     """Measure what a coarse pixel doesn't say about its fine ones, and spread it into the hole."""
     level = Level(coarse.grid, len(coarse.components))
-    shrink(np.square(fine.planes), fine.grid, coarse.grid, level.planes, (0, coarse.grid.lines))
+    shrink(np.square(fine.planes), fine.grid, coarse.grid, level.planes)
     level.components[:] = np.maximum(level.components - np.square(coarse.components), 0)
     fill_smoothly(with_coarser(level, coarser, threads), threads)
     return level
