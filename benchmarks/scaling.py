@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from unittest import mock
 
+import dask.array as da
 import numpy as np
 from scipy import ndimage as ndi
 
@@ -89,9 +90,15 @@ def hot() -> None:
 
 def shared() -> None:
     stack, mask = texture(512, 300), specks(512, 40)
-    calls = lambda: [inpaint(frame, mask) for frame in stack], partial(inpaint, stack, mask)
-    singly, together = np.median([[seconds(call) for call in calls] for _ in range(5)], axis=0)
+    lazy = da.from_array(stack, (1, -1, -1))
+    calls = [
+        lambda: [inpaint(frame, mask) for frame in stack],
+        lambda: inpaint(stack, mask),
+        lambda: inpaint(lazy, mask).compute(),
+    ]
+    singly, together, lazily = np.median([list(map(seconds, calls)) for _ in range(5)], axis=0)
     row("One mask on 300 frames", together, "300 calls", singly, "s", 0.5)
+    row("The same, through dask", lazily, "300 calls", singly, "s", "")
 
 
 def _tenfold(what: str, call: Callable[[int], Callable[[], object]]) -> None:

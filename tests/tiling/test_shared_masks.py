@@ -2,12 +2,14 @@
 
 from unittest import mock
 
+import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint import inpaint, solve
 from napari_exemplar_inpaint.methods.auto import grid
+from napari_exemplar_inpaint.tiling.running import graph
 
 
 @pytest.fixture
@@ -23,7 +25,7 @@ def mask():
     return mask
 
 
-@pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.parametrize("workers", [1, 3, "lazy"])
 @pytest.mark.parametrize("odd_plane", [0, 3])
 @pytest.mark.parametrize("lack", ["NaN", "nodata", "masked", "a source of its own", "nothing"])
 def test_each_plane_is_filled_as_if_alone(stack, mask, workers, odd_plane, lack):
@@ -37,17 +39,38 @@ def test_each_plane_is_filled_as_if_alone(stack, mask, workers, odd_plane, lack)
     }.get(lack, whole)
     nodata = 0 if lack == "nodata" else None
     source = ~odd if lack == "a source of its own" else None
-    together = solve(stack, mask, workers=workers, nodata=nodata, source=source, stack_axes=0)
+    given = (da.from_array(stack, (2, 200, 256)), None) if workers == "lazy" else (stack, workers)
+    together = solve(given[0], mask, workers=given[1], nodata=nodata, source=source, stack_axes=0)
+    images, nnfs = da.compute(together.image, together.nnf)
     for number, plane in enumerate(stack):
         own = None if source is None else source[number]
         alone = solve(plane, mask, workers=1, nodata=nodata, source=own)
-        np.testing.assert_array_equal(together.image[number], alone.image)
-        np.testing.assert_array_equal(together.nnf[number][mask], alone.nnf[mask])
+        np.testing.assert_array_equal(images[number], alone.image)
+        np.testing.assert_array_equal(nnfs[number][mask], alone.nnf[mask])
 
 
-def test_a_stack_makes_no_more_grids_than_one_plane(stack, mask):
+def grids_made(image, mask):
     with mock.patch.object(grid, "Grid", wraps=grid.Grid) as made:
-        inpaint(stack[0], mask, workers=1)
-        for_one = made.call_count
-        inpaint(stack, mask, workers=1)
-    assert made.call_count == 2 * for_one > 0
+        da.compute(inpaint(image, mask, workers=1), scheduler="sync")
+    return made.call_count
+
+
+@pytest.mark.parametrize("as_array", [np.asarray, da.from_array])
+def test_a_stack_makes_no_more_grids_than_one_plane(stack, mask, as_array):
+    assert grids_made(as_array(stack), mask) == grids_made(stack[0], mask) > 0
+
+
+def test_a_lazy_stack_keeps_nothing_that_is_over_its_limit(stack, mask, monkeypatch):
+    monkeypatch.setattr(graph, "MOST_BYTES", 1000)
+    assert grids_made(da.from_array(stack), mask) == len(stack) * grids_made(stack[0], mask)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int16])
+def test_a_stored_mask_that_is_erased_later_is_not_mixed_with_the_old_one(stack, mask, dtype):
+    stack, old = (2000 * stack).astype(dtype), mask.copy()
+    stored = da.map_blocks(lambda: mask.copy(), chunks=mask.shape, meta=mask[:0, :0])
+    result = inpaint(da.from_array(stack, (1, -1, -1)), stored)
+    result[0].compute()
+    mask[200:203, 280:300] = False
+    later = result[1].compute()
+    assert any(np.array_equal(later, inpaint(stack[1], either)) for either in (old, mask))

@@ -12,7 +12,7 @@ def keep_freed_memory() -> None:
     """Have glibc keep a little freed memory, rather than hand it back to the system at once.
 
     It keeps twice the largest block that was ever freed (see ``man mallopt``). A job frees many
-    small arrays together, so the next would spend up to half of its time on page faults. Freeing
+    small arrays together, so the next would spend up to 40% of its time on page faults. Freeing
     one larger block, untouched, costs nothing and leaves any limit that the user has set in force.
     """
     if sys.platform == "linux":

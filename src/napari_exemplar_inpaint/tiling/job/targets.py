@@ -43,19 +43,23 @@ class Targets:
         self, recipe: Recipe, job: Job, window: Window, finished: Sequence[np.ndarray], kept: Kept
     ) -> None:
         self._recipe, self._job, self._window = recipe, job, window
-        self.own = kept.get("own", window.own)
-        known, hole = window.measured, window.masked_in(job.apron) if job.apron else self.own
+        given = [window.measured, *[window.source] * (window.source is not window.measured)]
+        given += finished
+        first = kept.get("given", lambda: given)
+        is_alike = len(first) == len(given) and all(
+            a is b or np.array_equal(a, b) for a, b in zip(first, given, strict=True)
+        )
+        self.kept = kept if is_alike else Kept()  # a plane can have unmeasured pixels of its own
+        self.own, self.hole, self.known, self.source = self.kept.get("masks", self._masks, finished)
+
+    def _masks(self, finished: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        window, apron, own = self._window, self._job.apron, self._window.own()
+        known, hole = window.measured, window.masked_in(apron) if apron else own
         if finished:
             known, hole = known.copy(), hole.copy()
         for flat in finished:
             known.reshape(-1)[flat], hole.reshape(-1)[flat] = True, False
-        masks = hole, known, window.source
-        first = kept.get("masks", lambda: masks)
-        if all(a is b or np.array_equal(a, b) for a, b in zip(first, masks, strict=True)):
-            self.kept, masks = kept, first
-        else:  # a plane can have unmeasured pixels of its own
-            self.kept = Kept()
-        self.hole, self.known, self.source = masks
+        return own, hole, known, window.source
 
     def outline(self, frame: int) -> Outline:
         """Give the masks of one frame, as a method takes them."""

@@ -49,10 +49,14 @@ class Plans:
         return replace(job, frames=frames, seen=seen, count=job.count * len(frames))
 
     @property
+    def repeats(self) -> int:
+        """The number of planes that share each plan."""
+        return math.prod(self.axes.shape[a] for a in self.axes.stack if a not in self.varying)
+
+    @property
     def count(self) -> int:
         """The number of pixels to fill."""
-        repeats = math.prod(self.axes.shape[a] for a in self.axes.stack if a not in self.varying)
-        return repeats * sum(job.count for plan in self.shared.values() for job in plan)
+        return self.repeats * sum(job.count for plan in self.shared.values() for job in plan)
 
     def planes(self, region: Sequence[slice] | None = None) -> Iterator[Plane]:
         """Give the planes that have jobs, or those whose jobs may touch a region of the image."""

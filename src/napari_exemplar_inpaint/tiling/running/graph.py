@@ -12,7 +12,7 @@ from ..axes import Axes, Box, Plane, Region
 from ..chunks import ChunkGrid, ChunkReader, Cutouts, Index
 from ..inputs import Input
 from ..job import layouts
-from ..job.fill import fill
+from ..job.fill import Watch, fill
 from ..job.outcomes import Filled
 from ..job.uncertainty import error_bars
 from ..job.window import Excerpt, Recipe, places, read
@@ -22,6 +22,7 @@ from ..work import Work
 from .batches import Batches, Outcomes
 from .memo import Memo
 from .results import paste_field, paste_image, skipped_planes, skipped_warning
+from .sharing import MOST_BYTES, Sharing
 
 Inputs = Mapping[str, Input]
 
@@ -40,6 +41,7 @@ class Tasks:
     def __init__(self, work: Work, inputs: Inputs, name: str, workers: int) -> None:
         self._axes, self._recipe, self._plans = work.axes, work.recipe, work.plans
         self._name, self._workers, self.memo = name, workers, Memo()
+        self._shared = Memo(MOST_BYTES if work.plans.repeats > 1 and not work.plans.timeline else 0)
         # Without a mask, the image is that input too, and is read only once.
         self._arrays = {role: source.array.name for role, source in inputs.items()}
         self._inputs = {role: source._replace(array=None) for role, source in inputs.items()}
@@ -129,7 +131,8 @@ class Tasks:
         shared = set(self.grid.touched(self._axes.region(plane, first.core)) if at_home else ())
         inputs = self._read(where, self._inputs, shared=shared)
         earlier = List(*map(TaskRef, needed))
-        return Task(key, *run, _fill, recipe, plane, jobs, inputs, earlier, picks)
+        sharing = Sharing(self._shared, self._plans.key(plane))
+        return Task(key, *run, _fill, recipe, plane, jobs, inputs, earlier, picks, sharing)
 
     def error_bars(self, name: str, index: Index) -> Task:
         """Make the second pass of a batch, as a task of the layer `name`."""
@@ -215,6 +218,7 @@ def _fill(
     inputs: Inputs,
     earlier: Sequence[Outcomes],
     picks: Sequence[Sequence[tuple[int, int]]],
+    sharing: Sharing,
     threads: ThreadPool,
 ) -> Outcomes:
     """Run a batch; `picks` says, for each job, which places of which `earlier` batches it needs."""
@@ -222,7 +226,8 @@ def _fill(
     for (place, job), wanted in zip(jobs, picks, strict=True):
         needed = [earlier[number].by_place[other] for number, other in wanted]
         excerpts = _excerpts(inputs, recipe.axes, job, plane)
-        done[place] = fill(recipe, job, plane, excerpts, needed, threads)
+        kept = sharing.kept(place, job)
+        done[place] = fill(recipe, job, plane, excerpts, needed, threads, Watch(), kept)
     if planes := tuple(sorted(skipped_planes(recipe.axes, list(done.values())))):
         warnings.warn(skipped_warning(recipe.axes, planes), stacklevel=1)
     return Outcomes(dict(done))

@@ -1,4 +1,4 @@
-"""Remember finished jobs, so that browsing back to a plane doesn't fill it again."""
+"""Remember recent results, such as finished jobs, so that browsing back doesn't fill again."""
 
 import threading
 from collections import OrderedDict
@@ -9,8 +9,8 @@ from typing import Any
 class Memo:
     """The most recently used results, up to `limit` bytes. A copy in another process keeps none."""
 
-    def __init__(self) -> None:
-        self.limit = 0
+    def __init__(self, limit: int = 0) -> None:
+        self.limit = limit
         self._size = 0
         self._results: OrderedDict[Hashable, Any] = OrderedDict()
         self._running: dict[Hashable, threading.Lock] = {}
