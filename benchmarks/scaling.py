@@ -103,7 +103,10 @@ def shared() -> None:
 
 def _tenfold(what: str, call: Callable[[int], Callable[[], object]]) -> None:
     small, large = call(1), call(10)
-    row(f"Ten times the {what}", seconds(large), "Once", seconds(small, 3), "s", 12)
+    small()  # it may compile
+    # Ten short calls about the long one, so that a drift in the machine's speed meets both alike.
+    times = [seconds(call) for call in [small] * 5 + [large] + [small] * 5]
+    row(f"Ten times the {what}", times.pop(5), "Once", sum(times) / 10, "s", 12)
     row("The same, memory", mebibytes(large), "Once", mebibytes(small), "MiB", 12)
 
 

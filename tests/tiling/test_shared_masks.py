@@ -9,6 +9,7 @@ from scipy import ndimage as ndi
 
 from napari_exemplar_inpaint import inpaint, solve
 from napari_exemplar_inpaint.methods.auto import grid
+from napari_exemplar_inpaint.tiling.planning import census
 from napari_exemplar_inpaint.tiling.running import graph
 
 
@@ -66,7 +67,8 @@ def test_a_lazy_stack_keeps_nothing_that_is_over_its_limit(stack, mask, monkeypa
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.int16])
-def test_a_stored_mask_that_is_erased_later_is_not_mixed_with_the_old_one(stack, mask, dtype):
+def test_a_stored_mask_that_changes_is_not_mixed_with_the_old_one(stack, mask, dtype, monkeypatch):
+    monkeypatch.setattr(census, "_MOST_PACKED", 0)  # as if too large to be held, so it is read anew
     stack, old = (2000 * stack).astype(dtype), mask.copy()
     stored = da.map_blocks(lambda: mask.copy(), chunks=mask.shape, meta=mask[:0, :0])
     result = inpaint(da.from_array(stack, (1, -1, -1)), stored)
