@@ -43,8 +43,9 @@ class Targets:
         self, recipe: Recipe, job: Job, window: Window, finished: Sequence[np.ndarray], kept: Kept
     ) -> None:
         self._recipe, self._job, self._window = recipe, job, window
-        given = [window.measured, *[window.source] * (window.source is not window.measured)]
-        given += finished
+        given = [window.measured, *finished]
+        if window.source is not window.measured:
+            given.append(window.source)
         first = kept.get("given", lambda: given)
         is_alike = len(first) == len(given) and all(
             a is b or np.array_equal(a, b) for a, b in zip(first, given, strict=True)
